@@ -1,0 +1,48 @@
+"""The base class and the value types of every table in a scenario."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+
+class Parameters(BaseModel):
+    """A table of a scenario file: strictly typed, finite, immutable, and with no unknown keys.
+
+    Rules between keys are field validators. A model validator would be skipped once any field
+    fails, and the user would meet the problems one at a time.
+    """
+
+    model_config = ConfigDict(
+        strict=True, frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True, defer_build=True
+    )
+
+
+def _whole(value: Any) -> Any:
+    """TOML reads 1e6 as a float, and a range in a sweep gives floats."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Whole = BeforeValidator(_whole)
+
+# The bounds are far outside real use. They catch percentages, and keep exponentials finite.
+Rate = Annotated[float, Field(ge=-1, le=1)]
+Volatility = Annotated[float, Field(ge=0, le=2)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Level = Annotated[float, Field(gt=0, lt=1)]
+Amount = Annotated[float, Field(ge=0, le=1e15)]
+PositiveAmount = Annotated[float, Field(ge=1e-9, le=1e15)]
+Age = Annotated[float, Field(ge=0, le=130)]
+Term = Annotated[int, Field(ge=1, le=100), Whole]
+
+
+def written(info: ValidationInfo, *keys: str) -> Any:
+    """The value that the scenario gives for a key of another table, unchecked; None if it has none."""
+    value = info.context
+    for key in keys:
+        value = value.get(key) if isinstance(value, dict) else None
+    return value
+
+
+def absent(info: ValidationInfo, key: str) -> bool:
+    """Whether an earlier, optional key of this table was left out, as opposed to given or invalid."""
+    return key in info.data and info.data[key] is None
