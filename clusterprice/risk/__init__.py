@@ -1,0 +1,1 @@
+"""Risk measures, and estimates that carry their own sampling error."""

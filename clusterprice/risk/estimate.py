@@ -1,0 +1,114 @@
+"""Monte Carlo estimates that keep enough of their sampling error to be combined.
+
+The paths are cut into independent sections. An estimate records how far each section pulled it, to
+first order. Those deviations add and scale with the estimate, so a premium made of thirty correlated
+capitals gets its standard error from the same arithmetic as its value.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from clusterprice.arrays import FloatArray, IntArray
+
+# A standard error from 100 sections is itself good to about 7%.
+SECTIONS = 100
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An array of estimates. The last axis of `packed` holds each value, then its deviations."""
+
+    packed: FloatArray
+
+    @classmethod
+    def of(cls, value: FloatArray | float, deviations: FloatArray) -> "Estimate":
+        return cls(np.concatenate([np.asarray(value)[..., None], deviations], axis=-1))
+
+    @classmethod
+    def stack(cls, estimates: Iterable["Estimate"]) -> "Estimate":
+        return cls(np.stack([estimate.packed for estimate in estimates]))
+
+    @classmethod
+    def join(cls, estimates: Iterable["Estimate"]) -> "Estimate":
+        return cls(np.concatenate([estimate.packed for estimate in estimates]))
+
+    @property
+    def value(self) -> FloatArray:
+        return self.packed[..., 0]
+
+    @property
+    def deviations(self) -> FloatArray:
+        return self.packed[..., 1:]
+
+    @property
+    def error(self) -> FloatArray:
+        """The standard error."""
+        return np.asarray(np.sqrt(np.einsum("...s,...s->...", self.deviations, self.deviations)))
+
+    def __getitem__(self, index: Any) -> "Estimate":
+        return Estimate(self.packed[index])
+
+    def __add__(self, other: "Estimate") -> "Estimate":
+        return Estimate(self.packed + other.packed)
+
+    def __sub__(self, other: "Estimate") -> "Estimate":
+        return Estimate(self.packed - other.packed)
+
+    def __mul__(self, factor: FloatArray | float) -> "Estimate":
+        return Estimate(self.packed * np.asarray(factor)[..., None])
+
+    def weighted_sum(self, weights: FloatArray) -> "Estimate":
+        """Sum over the first axis. BLAS is avoided: its rounding depends on its thread count."""
+        return Estimate(np.einsum("i,i...->...", weights, self.packed))
+
+
+@dataclass(frozen=True)
+class Sections:
+    """The division of `paths` paths into consecutive sections of nearly equal size."""
+
+    paths: int
+
+    @property
+    def count(self) -> int:
+        return min(SECTIONS, self.paths)
+
+    @cached_property
+    def edges(self) -> IntArray:
+        return -(-np.arange(self.count + 1) * self.paths // self.count)
+
+    def of(self, paths: range) -> IntArray:
+        """The section of each of these paths."""
+        return np.arange(paths.start, paths.stop) * self.count // self.paths
+
+    def touched_by(self, paths: range) -> slice:
+        return slice(paths.start * self.count // self.paths, (paths.stop - 1) * self.count // self.paths + 1)
+
+    def totals(self, values: FloatArray, first_path: int = 0) -> FloatArray:
+        """Sum by section, over a last axis of consecutive paths."""
+        touched = self.touched_by(range(first_path, first_path + values.shape[-1]))
+        totals = np.zeros((*values.shape[:-1], self.count))
+        starts = np.maximum(self.edges[touched] - first_path, 0)
+        totals[..., touched] = np.add.reduceat(values, starts, axis=-1)
+        return totals
+
+    def mean(self, totals: FloatArray) -> Estimate:
+        """The mean over all paths, from its totals by section."""
+        value = totals.sum(axis=-1) / self.paths
+        return Estimate.of(value, (totals - value[..., None] * self._sizes) * self._scale)
+
+    def constant(self, value: FloatArray | float) -> Estimate:
+        """A value that has no sampling error."""
+        return Estimate.of(value, np.zeros((*np.shape(value), self.count)))
+
+    @cached_property
+    def _sizes(self) -> FloatArray:
+        return np.diff(self.edges).astype(float)
+
+    @cached_property
+    def _scale(self) -> float:
+        """Bessel's correction for sections of unequal size, over the number of paths."""
+        return float(1 / np.sqrt(self.paths**2 - np.square(self._sizes).sum()))

@@ -1,0 +1,59 @@
+"""The distribution of a value over weighted nodes, each of which is an estimate from the same paths.
+
+A quantile or a share above a threshold jumps from node to node, so a derivative says little about its
+error. It is found again on copies of the nodes that are disturbed as another seed would disturb them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import dct, idct
+
+from clusterprice.arrays import FloatArray
+from clusterprice.risk.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """`weights` sum to 1, and differ by one path's worth at most. All sampling error lies in the values."""
+
+    _values: Estimate
+    _weights: FloatArray
+    _copies: FloatArray
+
+    @classmethod
+    def of_costs(cls, values: Estimate, weights: FloatArray) -> "Nodes":
+        """Of values that cannot be negative, whatever the seed."""
+        return cls(values, weights, np.maximum(_disturb(values).T, 0, order="C"))
+
+    def __sub__(self, other: "Nodes") -> "Nodes":
+        return Nodes(self._values - other._values, self._weights, self._copies - other._copies)
+
+    def mean(self) -> Estimate:
+        return self._values.weighted_sum(self._weights)
+
+    def quantiles(self, probabilities: Sequence[float]) -> Estimate:
+        order = np.argsort(self._values.value, kind="stable")
+        # The allowance keeps the rounding of the running total from moving a quantile by a node.
+        at = np.searchsorted(np.cumsum(self._weights[order]) + 1e-12, probabilities)
+        return _from_copies(self._values.value[order[at]], np.sort(self._copies, axis=1)[:, at].T)
+
+    def share_above(self, threshold: Estimate) -> Estimate:
+        share = min(self._weights[self._values.value > threshold.value].sum(), 1.0)
+        return _from_copies(share, np.einsum("cn,n->c", self._copies > _disturb(threshold)[:, None], self._weights))
+
+
+def _disturb(estimate: Estimate) -> FloatArray:
+    """A copy for each section. An orthogonal transform mixes all sections into each, so it is near normal."""
+    copies: FloatArray = dct(estimate.deviations, norm="ortho")
+    copies *= np.sqrt(copies.shape[-1])
+    copies += estimate.value[..., None]
+    return copies
+
+
+def _from_copies(value: FloatArray | float, copies: FloatArray) -> Estimate:
+    # Measured from the first copy, so that copies which all agree give an error of exactly zero.
+    moves = copies - copies[..., :1]
+    moves -= moves.mean(axis=-1, keepdims=True)
+    return Estimate.of(value, idct(moves, norm="ortho") / np.sqrt(copies.shape[-1]))

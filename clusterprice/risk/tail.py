@@ -1,0 +1,86 @@
+"""VaR, TVaR and CTE of equally likely losses; Desmedt et al. (2004), eq. 1 to 3.
+
+Each follows from a few order statistics and from what lies above the VaR. Ranks count from the
+largest loss, which has rank 1.
+"""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from clusterprice.arrays import FloatArray, IntArray
+from clusterprice.risk.estimate import Estimate, Sections
+
+Measure = Literal["var", "tvar", "cte"]
+
+# Below this many paths, neither a tail measure nor its standard error can be trusted.
+THIN_TAIL = 30
+
+
+@dataclass(frozen=True)
+class Tail:
+    """A risk measure at a level, on a sample of `paths` losses."""
+
+    measure: Measure
+    level: float
+    paths: int
+
+    @cached_property
+    def size(self) -> float:
+        """The paths in the tail, which need not be whole. In floats, (1 - 0.9) * 10 falls short of 1."""
+        return float((1 - Fraction(repr(self.level))) * self.paths)
+
+    @cached_property
+    def rank(self) -> int:
+        """The rank of the VaR: the least loss whose distribution function reaches the level."""
+        return min(math.floor(self.size) + 1, self.paths)
+
+    @cached_property
+    def ranks(self) -> IntArray:
+        """The VaR's rank, between those of the two neighbours that the standard error needs."""
+        spread = math.sqrt(self.size * self.level)
+        reach = {"var": math.ceil(1.5 * spread), "cte": 1, "tvar": 0}[self.measure]
+        return np.array([max(self.rank - reach, 1), self.rank, min(self.rank + reach, self.paths)])
+
+    def value(self, losses: FloatArray) -> float:
+        """The measure alone, of losses that are all at hand."""
+        var = float(np.partition(losses, self.paths - self.rank)[self.paths - self.rank])
+        if self.measure == "var":
+            return var
+        excess = losses[losses > var] - var
+        return var + float(excess.sum()) / (self.size if self.measure == "tvar" else max(len(excess), 1))
+
+    def estimate(self, ranked: FloatArray, count: FloatArray, excess: FloatArray) -> Estimate:
+        """The measure with its error.
+
+        `ranked` has the losses at `ranks` on its last axis. By section, `count` has the number of
+        losses above the VaR, and `excess` their total excess over it.
+        """
+        sections = Sections(self.paths)
+        higher, var, lower = ranked[..., 0], ranked[..., 1], ranked[..., 2]
+        if self.measure == "var":
+            # One more loss in the tail moves the VaR by the local spacing of the losses (Bahadur).
+            spacing = (higher - lower) / max(self.ranks[2] - self.ranks[0], 1)
+            return Estimate.of(var, (sections.mean(count) * (spacing * self.paths)).deviations)
+        if self.measure == "tvar":
+            # The TVaR is the minimum of this sum over the VaR, so the VaR's own error drops out.
+            tail = sections.mean(excess) * (self.paths / self.size)
+            return Estimate.of(var + tail.value, tail.deviations)
+        on_atom = (higher == var) | (lower == var)
+        return self._conditional_tail(var, np.asarray(on_atom, dtype=float), count, excess)
+
+    def _conditional_tail(
+        self, var: FloatArray, on_atom: FloatArray, count: FloatArray, excess: FloatArray
+    ) -> Estimate:
+        """The mean of the losses above the VaR, or the VaR where there are none."""
+        all_count, all_excess = count.sum(axis=-1, keepdims=True), excess.sum(axis=-1, keepdims=True)
+        mean_excess = all_excess / np.maximum(all_count, 1)
+        # On an atom the VaR stays put and the number above it varies. It may be as low as one,
+        # where a jackknife sees an error and a derivative sees none.
+        jackknife = mean_excess - (all_excess - excess) / np.maximum(all_count - count, 1)
+        as_tvar = Sections(self.paths).mean(excess).deviations * (self.paths / np.maximum(all_count, 1))
+        return Estimate.of(var + mean_excess[..., 0], np.where(on_atom[..., None], jackknife, as_tvar))
