@@ -1,0 +1,1 @@
+"""Contracts: their cash flows along paths, and their closed forms."""

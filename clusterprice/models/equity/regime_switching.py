@@ -1,0 +1,147 @@
+"""The regime-switching lognormal model."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, ValidationInfo, field_validator
+
+from clusterprice.arrays import FloatArray
+from clusterprice.jit import kernel
+from clusterprice.models.equity.base import EquityModel, EquityPaths
+from clusterprice.models.equity.lognormal import lognormal_shortfall
+from clusterprice.models.streams import Purpose, Streams
+from clusterprice.parameters import Share, Whole
+
+# Below this, the Fourier integral needs too many points.
+_LEAST_VOLATILITY = 5e-4
+
+
+class RegimeSwitching(EquityModel):
+    """Normal monthly log returns whose parameters follow a Markov chain; Desmedt et al. (2004), eq. 25."""
+
+    model: Literal["rsln"]
+    monthly_log_mean: list[Annotated[float, Field(ge=-0.25, le=0.25)]] = Field(
+        min_length=1, max_length=100, description="The mean monthly log return in each regime"
+    )
+    monthly_volatility: list[Annotated[float, Field(ge=0, le=0.5)]] = Field(description="Its deviation in each regime")
+    transition: list[list[Share]] = Field(description="The monthly chance of going from a row to a column")
+    initial_regime: Annotated[int, Field(ge=1), Whole] | None = Field(
+        None, description="The first month's regime, from 1; by default it is stationary"
+    )
+
+    @field_validator("monthly_volatility", "transition")
+    @classmethod
+    def _one_for_each_regime(cls, entries: list[object], info: ValidationInfo) -> list[object]:
+        regimes = len(info.data.get("monthly_log_mean", entries))
+        if len(entries) != regimes:
+            raise ValueError(f"has {len(entries)} entries; it needs {regimes}, as monthly_log_mean has")
+        return entries
+
+    @field_validator("transition")
+    @classmethod
+    def _rows_are_distributions(cls, rows: list[list[float]]) -> list[list[float]]:
+        if any(len(row) != len(rows) for row in rows):
+            raise ValueError(f"is not square; each row needs {len(rows)} entries")
+        sums = [f"row {n} sums to {sum(row):.10g}" for n, row in enumerate(rows, 1) if abs(sum(row) - 1) > 1e-9]
+        if sums:
+            raise ValueError(f"{', '.join(sums)}; each row must sum to 1")
+        return rows
+
+    @field_validator("initial_regime")
+    @classmethod
+    def _start_is_defined(cls, regime: int | None, info: ValidationInfo) -> int | None:
+        if rows := info.data.get("transition"):
+            if regime is not None and regime > len(rows):
+                raise ValueError(f"is {regime}; the regimes are 1 to {len(rows)}")
+            if regime is None and np.linalg.matrix_rank(np.eye(len(rows)) - rows, 1e-8) < len(rows) - 1:
+                raise ValueError("is missing; this transition matrix has no single stationary distribution")
+        return regime
+
+    @property
+    def first_month(self) -> FloatArray:
+        """The distribution of the first month's regime."""
+        identity = np.eye(len(self.transition))
+        if self.initial_regime is not None:
+            return np.asarray(identity[self.initial_regime - 1])
+        # The stationary distribution solves p (I - P) = 0 and p 1 = 1, and so their sum.
+        stationary = np.linalg.solve((identity - self.transition + 1).T, np.ones(len(identity)))
+        return np.asarray(np.maximum(stationary, 0))
+
+    def simulate(self, streams: Streams, months: int, paths: int, regime: int | None = None) -> EquityPaths:
+        logs = np.zeros((months + 1, paths))
+        streams.generator(Purpose.RETURNS).standard_normal(out=logs[1:])
+        first = self.first_month if regime is None else self.transition[regime]
+        regimes = _switch(
+            logs,
+            streams.generator(Purpose.REGIMES).random((months, paths)),
+            np.cumsum([*self.transition, first], axis=1),
+            np.array(self.monthly_log_mean),
+            np.array(self.monthly_volatility),
+        )
+        return EquityPaths(np.exp(logs, out=logs), regimes)
+
+    def expected_shortfall(self, strikes: FloatArray) -> FloatArray | None:
+        if len(self.transition) <= 2:
+            return self._shortfall_by_sojourn(strikes)
+        return self._shortfall_by_fourier(strikes) if min(self.monthly_volatility) >= _LEAST_VOLATILITY else None
+
+    def _shortfall_by_sojourn(self, strikes: FloatArray) -> FloatArray:
+        """Given the months spent in the first of two regimes, the index is lognormal."""
+        means, variances = np.array(self.monthly_log_mean), np.square(self.monthly_volatility)
+        shortfall = np.zeros(len(strikes))
+        # By the coming month's regime, and the months so far in the first regime.
+        chance = np.zeros((len(means), len(strikes) + 1))
+        chance[:, 0] = self.first_month
+        for months, strike in enumerate(strikes, 1):
+            chance[0] = np.append(0.0, chance[0, :-1])
+            if strike > 0:
+                first = np.arange(months + 1)
+                mean = first * means[0] + (months - first) * means[-1]
+                variance = first * variances[0] + (months - first) * variances[-1]
+                weights = chance[:, : months + 1].sum(axis=0)
+                shortfall[months - 1] = (weights * lognormal_shortfall(strike, mean, variance)).sum()
+            chance = np.einsum("ij,ik->jk", self.transition, chance)
+        return shortfall
+
+    def _shortfall_by_fourier(self, strikes: FloatArray) -> FloatArray:
+        """E[min(index, strike)] is an integral of the characteristic function along Im = -1/2.
+
+        The integrand's nearest poles are 1/2 away, so the trapezoidal rule errs by exp(-pi / step).
+        """
+        step = 0.08
+        frequency = np.arange(0, 9 / min(self.monthly_volatility), step)
+        weights = np.where(frequency > 0, step, step / 2) / (np.pi * (frequency**2 + 0.25))
+        power = 0.5 + 1j * frequency
+        means, volatilities = np.array([self.monthly_log_mean, self.monthly_volatility])[:, :, None]
+        one_month = np.exp(means * power + (volatilities * power) ** 2 / 2)
+        moments = self.first_month[:, None] * one_month
+        shortfall = np.zeros(len(strikes))
+        for month, strike in enumerate(strikes):
+            if strike > 0:
+                integrand = (np.exp(-1j * frequency * np.log(strike)) * moments.sum(axis=0)).real
+                shortfall[month] = strike - np.sqrt(strike) * (weights * integrand).sum()
+            moments = np.einsum("ij,ik->jk", self.transition, moments) * one_month
+        return np.asarray(np.maximum(shortfall, 0))
+
+
+@kernel("u1[:, ::1](f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1])")
+def _switch(
+    logs: FloatArray,
+    uniforms: FloatArray,
+    cumulative: FloatArray,
+    means: FloatArray,
+    volatilities: FloatArray,
+) -> NDArray[np.uint8]:
+    """Turn the normal draws in `logs` into the log index. The last row of `cumulative` is the start's."""
+    months, paths = uniforms.shape
+    regimes = np.zeros((months, paths), np.uint8)
+    previous = np.full(paths, len(means), np.uint8)
+    for month in range(months):
+        for boundary in range(len(means) - 1):
+            for path in range(paths):
+                regimes[month, path] += uniforms[month, path] >= cumulative[previous[path], boundary]
+        for path in range(paths):
+            regime = previous[path] = regimes[month, path]
+            logs[month + 1, path] = logs[month, path] + (means[regime] + volatilities[regime] * logs[month + 1, path])
+    return regimes
