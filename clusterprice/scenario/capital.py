@@ -1,0 +1,95 @@
+"""The schema of the capital study."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from clusterprice.contracts.unit_linked import Portfolio, UnitLinked
+from clusterprice.models.equity import Equity
+from clusterprice.models.mortality import Makeham
+from clusterprice.models.rates import ConstantRate
+from clusterprice.parameters import Level, Parameters, Rate, Share, Whole, absent, written
+from clusterprice.risk.tail import Measure
+from clusterprice.scenario.cell import Cell
+
+MOST_NODES = 100_000
+
+
+class Capital(Parameters):
+    """The risk measure, and how future information is brought in."""
+
+    measure: Measure = Field(description="The risk measure that sets the total solvency level")
+    level: Level = Field(description="Its confidence level")
+    nested: Literal["none", "rescale", "resimulate"] = Field(
+        "none", description="How reserves and capital on future information are found"
+    )
+    asset_nodes: Annotated[int, Field(ge=1, le=20_000), Whole] = Field(
+        500, description="For `rescale`: the fund values kept each year"
+    )
+    survivor_classes: Annotated[int, Field(ge=1, le=1000), Whole] = Field(
+        5, description="For `rescale`: the classes of the number of survivors"
+    )
+    inner_paths: Annotated[int, Field(ge=2, le=10**7), Whole] | None = Field(
+        None, description="For `resimulate`: the fresh paths from each outer path at each year"
+    )
+
+    @field_validator("asset_nodes", "survivor_classes")
+    @classmethod
+    def _nodes_fit(cls, count: int, info: ValidationInfo) -> int:
+        if info.data.get("nested") != "rescale":
+            return count
+        paths = written(info, "paths")
+        if isinstance(paths, int | float) and 2 <= paths < count:
+            raise ValueError(f"is {count}, more than the {paths:.0f} paths; it must be at most paths")
+        if (nodes := count * info.data.get("asset_nodes", 1)) > MOST_NODES:
+            raise ValueError(f"times asset_nodes makes {nodes:,} nodes; the limit is {MOST_NODES:,}")
+        return count
+
+    @field_validator("inner_paths")
+    @classmethod
+    def _given_to_resimulate(cls, paths: int | None, info: ValidationInfo) -> int | None:
+        if paths is None and info.data.get("nested") == "resimulate":
+            raise ValueError('is missing; nested = "resimulate" needs it, for example inner_paths = 2000')
+        return paths
+
+
+class Pricing(Parameters):
+    """What shareholders earn on capital, and what they ask; Frantz et al. (2003), section 3."""
+
+    tax: Annotated[float, Field(ge=0, lt=1)] = Field(description="The corporate tax rate")
+    equity_return: Rate = Field(description="The return on capital held in shares, after tax")
+    equity_share: Share = Field(1.0, description="The part of capital held in shares; the rest is in bonds")
+    beta: Annotated[float, Field(ge=-10, le=10)] | None = Field(None, description="The CAPM's beta")
+    market_return: Rate | None = Field(None, description="The CAPM's market return")
+    cost_of_capital: Rate | None = Field(None, description="What shareholders ask, in place of the CAPM")
+
+    @field_validator("cost_of_capital")
+    @classmethod
+    def _one_source(cls, cost: float | None, info: ValidationInfo) -> float | None:
+        capm = [key for key in ("beta", "market_return") if not absent(info, key)]
+        if cost is None and len(capm) < 2:
+            raise ValueError("is missing; give it, or both beta and market_return for the CAPM")
+        if cost is not None and capm:
+            raise ValueError(f"is given beside {' and '.join(capm)}; give it or the CAPM's keys, not both")
+        return cost
+
+    def required_return(self, rate: float) -> float:
+        """Frantz et al. (2003), section 3d."""
+        if self.cost_of_capital is not None:
+            return self.cost_of_capital
+        assert self.beta is not None
+        assert self.market_return is not None
+        return rate + self.beta * (self.market_return - rate)
+
+
+class CapitalCell(Cell):
+    """Reserves, capital and premium over the whole term; Desmedt et al. (2004)."""
+
+    study: Literal["capital"]
+    contract: UnitLinked
+    portfolio: Portfolio
+    equity: Equity
+    rates: ConstantRate
+    mortality: Makeham | None = Field(None, description="Without it nobody dies")
+    capital: Capital
+    pricing: Pricing | None = Field(None, description="Without it there is no premium")

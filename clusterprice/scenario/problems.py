@@ -1,0 +1,128 @@
+"""pydantic's errors, put as the key, the cause and what is allowed."""
+
+import json
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
+from pydantic_core import ErrorDetails
+
+from clusterprice.errors import suggest
+
+_BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+_OUT_OF_BOUNDS = ("greater_than", "greater_than_equal", "less_than", "less_than_equal")
+_KINDS = {
+    "float_type": "a number",
+    "finite_number": "a finite number",
+    "int_type": "a whole number",
+    "bool_type": "true or false",
+    "string_type": "text in quotes",
+    "list_type": "a list in square brackets",
+    "model_type": "a table",
+    "model_attributes_type": "a table",
+}
+
+
+def describe(root: type[BaseModel], error: ValidationError) -> list[str]:
+    return [_describe(root, details) for details in error.errors()]
+
+
+def show(value: object) -> str:
+    """A value as a scenario file would have it."""
+    if isinstance(value, dict):
+        return "a table"
+    text = str(value) if isinstance(value, float) else json.dumps(value, default=str, ensure_ascii=False)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def parts_of(annotation: Any) -> Iterator[Any]:
+    """An annotation and everything within it, short of other tables' fields."""
+    yield annotation
+    if isinstance(annotation, FieldInfo):
+        inner = [annotation.annotation, *annotation.metadata]
+    elif get_origin(annotation) is Annotated:
+        inner = [annotation.__origin__, *annotation.__metadata__]
+    else:
+        inner = [] if get_origin(annotation) is Literal else list(get_args(annotation))
+    for part in inner:
+        yield from parts_of(part)
+
+
+def tables_in(field: FieldInfo) -> list[type[BaseModel]]:
+    return [part for part in parts_of(field) if isinstance(part, type) and issubclass(part, BaseModel)]
+
+
+def choices_of(field: FieldInfo) -> list[str]:
+    return [word for part in parts_of(field) if get_origin(part) is Literal for word in get_args(part)]
+
+
+def bounds_of(field: FieldInfo) -> str:
+    limits = (
+        (word, getattr(part, name))
+        for name, word in _BOUNDS.items()
+        for part in parts_of(field)
+        if isinstance(getattr(part, name, None), int | float)
+    )
+    return " and ".join(f"{word} {limit:{',' if isinstance(limit, int) else 'g'}}" for word, limit in limits)
+
+
+def _describe(root: type[BaseModel], error: ErrorDetails) -> str:
+    key, table, field = _locate(root, error["loc"])
+    kind, value = error["type"], error["input"]
+    if field is None:
+        return f"{key}: unknown key; {_where_it_belongs(str(error['loc'][-1]), table, root)}"
+    if kind == "value_error":
+        return f"{key}: {error['ctx']['error']}"
+    if kind == "missing":
+        return f"{key}: is missing; {_what_is_wanted(key, field)}"
+    if kind in ("union_tag_not_found", "union_tag_invalid"):
+        name = value.get("model") if isinstance(value, dict) else None
+        models = [word for member in tables_in(field) for word in choices_of(member.model_fields["model"])]
+        return f"{key}.model: {'is missing' if name is None else f'is {show(name)}'}; {suggest(name, models)}"
+    if kind == "literal_error":
+        return f"{key}: is {show(value)}; {suggest(value, choices_of(field))}"
+    if kind in _OUT_OF_BOUNDS:
+        limit = error["ctx"].get("le", error["ctx"].get("lt", 0))
+        hint = f" (write {value:g}% as {value / 100:g})" if 0 < limit <= 2 and 1 < value < 100 * limit else ""
+        return f"{key}: is {show(value)}; it must be {bounds_of(field)}{hint}"
+    if kind in _KINDS:
+        return f"{key}: is {show(value)}; it must be {_KINDS[kind]}"
+    return f"{key}: is {show(value)}; {error['msg'].lower().removesuffix(' after validation, not 0')}"
+
+
+def _locate(root: type[BaseModel], location: tuple[int | str, ...]) -> tuple[str, type[BaseModel], FieldInfo | None]:
+    """The dotted key of an error, the table that it is in, and its field there if it has one."""
+    key, table, members = "", root, [root]
+    field = None
+    for step in location:
+        if isinstance(step, int):
+            key += f"[{step + 1}]"
+        elif len(members) > 1:
+            # pydantic puts the chosen model's name in the path, where the file has none.
+            members = [member for member in members if step in choices_of(member.model_fields["model"])]
+        else:
+            key, table = f"{key}.{step}".lstrip("."), members[0]
+            field = table.model_fields.get(step)
+            members = tables_in(field) if field else []
+    return key, table, field
+
+
+def _where_it_belongs(name: str, table: type[BaseModel], root: type[BaseModel]) -> str:
+    if name in root.model_fields:
+        return "it belongs at the top of the file, above the first table"
+    for home, field in root.model_fields.items():
+        members = tables_in(field)
+        if table not in members and any(name in member.model_fields for member in members):
+            return f"it belongs in [{home}]"
+    return suggest(name, [*table.model_fields, *(["sweep", "variants"] if table is root else [])])
+
+
+def _what_is_wanted(key: str, field: FieldInfo) -> str:
+    if tables_in(field):
+        return f"this study needs a [{key}] table"
+    if choices := choices_of(field):
+        return f"allowed: {', '.join(choices)}"
+    meaning = field.description or "a value"
+    bounds = bounds_of(field)
+    return f"give {meaning[0].lower()}{meaning[1:]}" + (f" ({bounds})" if bounds else "")

@@ -1,0 +1,89 @@
+"""A scenario that has been checked in every cell."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from clusterprice.errors import InputError
+from clusterprice.readers.toml import parse_key, read_toml
+from clusterprice.scenario.document import Document, plain, with_value, without
+from clusterprice.scenario.grid import Grid
+from clusterprice.scenario.schema import validate
+
+_MOST_PROBLEMS = 40
+
+
+class Scenario:
+    """A valid scenario, with its sweep and variants.
+
+    Args:
+        source: The path of a scenario file, or a mapping with the same tables and keys.
+        overrides: Values to lay over it, by dotted key, as `--set` does.
+
+    Raises:
+        InputError: With every problem found, in any cell.
+    """
+
+    def __init__(
+        self, source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+    ) -> None:
+        if isinstance(source, Mapping):
+            origin, document = "scenario", plain(source)
+        else:
+            origin, document = os.fspath(source), read_toml(Path(source))
+        try:
+            self._document = _resolve(document, plain(overrides or {}))
+        except InputError as error:
+            raise InputError(*(f"{origin}: {problem}" for problem in error.problems)) from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario with its defaults filled in and its ranges written out, as a store records it."""
+        return dict(plain(self._document))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self._document == other._document
+
+    def __repr__(self) -> str:
+        return f"Scenario({self._document!r})"
+
+
+def _resolve(document: Document, overrides: Document) -> Document:
+    for key, value in overrides.items():
+        document = with_value(document, parse_key(key), value)
+    grid = Grid(document)
+    ignored = [
+        f"""{key}: is swept, so setting it has no effect; set 'sweep."{key}"' to a list instead"""
+        for key in overrides
+        if key in grid.sweep
+    ]
+    if problems := [*grid.problems, *ignored, *_problems_in_cells(grid)]:
+        raise InputError(*problems)
+    resolved = validate(grid.document(0)).model_dump(exclude_none=True)
+    for key in grid.sweep:
+        resolved = without(resolved, key.split("."))
+    return resolved | {name: table for name, table in [("variants", grid.variants), ("sweep", grid.sweep)] if table}
+
+
+def _problems_in_cells(grid: Grid) -> list[str]:
+    """Each problem once, with the cells that have it unless all do."""
+    counts: Counter[str] = Counter()
+    first: dict[str, int] = {}
+    checked = 0
+    while checked < grid.size and len(counts) < _MOST_PROBLEMS:
+        try:
+            validate(grid.document(checked))
+        except InputError as error:
+            counts.update(error.problems)
+            first = dict.fromkeys(error.problems, checked) | first
+        checked += 1
+    problems = [
+        problem if count == checked else f"{problem} ({in_cells(grid, first[problem], count)})"
+        for problem, count in counts.items()
+    ]
+    return problems + [f"the last {grid.size - checked:,} cells were not checked"] * (checked < grid.size)
+
+
+def in_cells(grid: Grid, first: int, count: int) -> str:
+    return f"in the cell {grid.name(first)}" + (f", and {count - 1:,} more" if count > 1 else "")
