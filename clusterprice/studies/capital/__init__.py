@@ -1,0 +1,1 @@
+"""Multi-period reserves and capital; Desmedt et al. (2004)."""

@@ -1,0 +1,96 @@
+"""The capital study, from its stages to its result variables."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from clusterprice.risk.estimate import Estimate, Sections
+from clusterprice.risk.tail import THIN_TAIL, Tail
+from clusterprice.scenario.capital import CapitalCell
+from clusterprice.studies.base import Labels, Results, Stage, Study, Variable, Workspace, gather, numbered
+from clusterprice.studies.capital.outer import PROBABILITIES, OuterPaths
+from clusterprice.studies.capital.rescale import Rescaling
+from clusterprice.studies.capital.resimulate import Resimulation
+from clusterprice.studies.caveats import thin_tail
+from clusterprice.studies.premium import technico_financial_premium
+from clusterprice.studies.variables import variables
+
+_OVER_NODES = ("reserve_quantile", "tsl_quantile", "capital_quantile", "exceedance_probability")
+
+
+class CapitalStudy(Study):
+    def __init__(self, cell: CapitalCell) -> None:
+        self._cell = cell
+        self._outer = OuterPaths(cell)
+        self._nested: Rescaling | Resimulation | None = None
+        if cell.capital.nested != "none":
+            self._nested = (Rescaling if cell.capital.nested == "rescale" else Resimulation)(self._outer)
+
+    def variables(self) -> list[Variable]:
+        names = ["pure_premium", "pure_premium_exact", "reserve", "reserve_exact", "tsl", "capital"]
+        if self._nested:
+            names += [*_OVER_NODES, "reserve_gap"]
+        return variables(*names, *(["premium"] if self._cell.pricing else []))
+
+    def coordinates(self) -> Mapping[str, Labels]:
+        years = range(self._outer.years)
+        if not self._nested:
+            return {"information": ["initial"], "year": years}
+        return {"information": ["initial", "future"], "year": years, "probability": PROBABILITIES}
+
+    def stages(self) -> list[Stage]:
+        return self._outer.stages() + (self._nested.stages() if self._nested and self._outer.years > 1 else [])
+
+    def results(self, workspace: Workspace) -> Results:
+        initial = gather(workspace, numbered("initial", range(self._outer.years)))
+        results = Results({"pure_premium": initial["reserve"][0]}, self._warnings(initial))
+        views = [initial]
+        if self._nested:
+            views.append(future := self._future(workspace, initial))
+            results.values |= {name: future[name] for name in _OVER_NODES}
+            # The paper's check, eq. 33: both are estimates of the same mean.
+            results.values["reserve_gap"] = future["reserve"] - initial["reserve"]
+
+        reserve, tsl = (Estimate.stack(view[name] for view in views) for name in ("reserve", "tsl"))
+        capital = tsl - reserve
+        results.values |= {"reserve": reserve, "tsl": tsl, "capital": capital}
+        if pricing := self._cell.pricing:
+            results.values["premium"] = Estimate.stack(
+                technico_financial_premium(pricing, self._cell.rates.rate, reserve[view, 0], capital[view])
+                for view in range(len(views))
+            )
+        if (exact := self._outer.cohort.expected_future_costs(self._cell.equity)) is not None:
+            results.values |= {"pure_premium_exact": exact[0], "reserve_exact": exact}
+        return results
+
+    def _future(self, workspace: Workspace, initial: dict[str, Estimate]) -> dict[str, Estimate]:
+        """At year 0 there is one node, which is today."""
+        reserve, tsl, flat = initial["reserve"][0], initial["tsl"][0], np.ones(len(PROBABILITIES))
+        today = {
+            "reserve": reserve,
+            "tsl": tsl,
+            "reserve_quantile": reserve * flat,
+            "tsl_quantile": tsl * flat,
+            "capital_quantile": (tsl - reserve) * flat,
+            "exceedance_probability": Sections(self._cell.paths).constant(0.0),
+        }
+        later = list(workspace.get(numbered("future", range(1, self._outer.years))))
+        return {
+            name: Estimate.stack([first, *(Estimate(record[name]) for record in later)])
+            for name, first in today.items()
+        }
+
+    def _warnings(self, initial: dict[str, Estimate]) -> list[str]:
+        cell = self._cell
+        warnings = thin_tail(Tail(cell.capital.measure, cell.capital.level, cell.paths), "paths")
+        if isinstance(self._nested, Resimulation):
+            warnings += thin_tail(self._nested.tail, "capital.inner_paths")
+        if not (cell.contract.maturity_guarantee or (cell.contract.death_guarantee and cell.mortality)):
+            return ["every cost is zero: there is no maturity_guarantee, and no death_guarantee with [mortality]"]
+        rare = np.flatnonzero(np.rint(initial["chance_of_a_claim"].value * cell.paths) < THIN_TAIL)
+        if len(rare):
+            warnings.append(
+                f"from year {rare[0]} on, too few paths have any claim (under {THIN_TAIL}), so those years' "
+                "figures and standard errors are unreliable; raise paths"
+            )
+        return warnings
