@@ -1,0 +1,5 @@
+"""`python -m clusterprice`."""
+
+from clusterprice.cli import main
+
+main()

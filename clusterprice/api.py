@@ -1,0 +1,70 @@
+"""The functions that programs call. The command line is a thin layer over them."""
+
+import os
+import tempfile
+import warnings
+from collections.abc import Mapping
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Any
+
+from clusterprice.cluster.options import Engine
+from clusterprice.errors import InputError, ResultWarning
+from clusterprice.report.progress import progress_display
+from clusterprice.scenario.scenario import Scenario as Scenario
+from clusterprice.store.dataset import open_dataset
+from clusterprice.store.store import Store
+from clusterprice.tasks.driver import execute
+from clusterprice.tasks.plan import plan_run
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from distributed import Client
+    from distributed.deploy.cluster import Cluster
+
+Source = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def run(
+    scenario: Source,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    executor: "str | Client | Cluster" = "dask",
+    address: str | None = None,
+    workers: int | str | tuple[int, int] | None = None,
+    overwrite: bool = False,
+    progress: bool = True,
+) -> "xr.Dataset":
+    """Run a scenario, or finish an earlier run of it, and return its results.
+
+    Args:
+        scenario: The path of a scenario file, a mapping with the same keys, or a `Scenario`.
+        out: The store, a folder or an `s3://` URL. Without one the results are only returned.
+        executor: "dask", "ray", "slurm" or "serial"; or your own Dask client or cluster, which is left running.
+        address: A running Dask or Ray cluster, in place of an embedded one.
+        workers: Their number, or `(least, most)` to follow the backlog. By default, one for each core.
+        overwrite: Discard what an earlier run left in the store.
+        progress: Show progress on standard error.
+
+    Raises:
+        InputError: The scenario, the options or the store were refused, and nothing was changed.
+        RunError: The run could not finish. Calling again does only what is missing.
+
+    Warns:
+        ResultWarning: For each of the results' `attrs["warnings"]`.
+    """
+    engine = Engine.choose(executor, address, workers)
+    if out is None and isinstance(executor, str) and not engine.is_local:
+        raise InputError("out: is missing; workers on other machines need a store that they can all reach")
+    _, manifest = plan_run(_checked(scenario))
+    with tempfile.TemporaryDirectory(prefix="clusterprice-") if out is None else nullcontext(out) as location:
+        store = Store(location)
+        with progress_display(progress) as display:
+            execute(manifest, store, engine, overwrite, display)
+        results = open_dataset(store.objects, load=out is None)
+    for warning in results.attrs["warnings"]:
+        warnings.warn(warning, ResultWarning, stacklevel=2)
+    return results
+
+
+def _checked(scenario: Source) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else Scenario(scenario)

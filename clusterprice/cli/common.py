@@ -1,0 +1,39 @@
+"""Arguments and exit statuses that the commands share."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from clusterprice.errors import ClusterpriceError, InputError
+from clusterprice.readers.toml import parse_setting
+
+if TYPE_CHECKING:
+    from clusterprice.scenario.scenario import Scenario
+
+ScenarioFile = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The scenario file, in TOML.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key, as in capital.level=0.995. May be repeated."),
+]
+
+
+def load(path: Path, settings: list[str] | None) -> "Scenario":
+    from clusterprice.scenario.scenario import Scenario
+
+    return Scenario(path, dict(map(parse_setting, settings or [])))
+
+
+@contextmanager
+def exit_status(on_interrupt: str = "Interrupted.") -> Iterator[None]:
+    try:
+        yield
+    except ClusterpriceError as error:
+        print(error, file=sys.stderr)
+        raise typer.Exit(2 if isinstance(error, InputError) else 1) from None
+    except KeyboardInterrupt:
+        print(on_interrupt, file=sys.stderr)
+        raise typer.Exit(130) from None

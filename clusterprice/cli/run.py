@@ -1,0 +1,43 @@
+"""`clusterprice run`."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from clusterprice.cli.common import ScenarioFile, Settings, exit_status, load
+from clusterprice.errors import ResultWarning
+
+
+def run(
+    scenario: ScenarioFile,
+    out: Annotated[
+        str | None,
+        typer.Option(metavar="STORE", help="A folder or an s3:// URL. By default, SCENARIO.zarr in this folder."),
+    ] = None,
+    settings: Settings = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Discard an earlier run's store.")] = False,
+    executor: Annotated[str, typer.Option(metavar="NAME", help="dask, ray, slurm or serial.")] = "dask",
+    address: Annotated[
+        str | None, typer.Option("--address", metavar="ADDRESS", help="A running Dask or Ray cluster.")
+    ] = None,
+    workers: Annotated[
+        str | None,
+        typer.Option(metavar="N|MIN:MAX", help="How many; a range follows the backlog. By default, one a core."),
+    ] = None,
+) -> None:
+    """Run a scenario, or finish an earlier run of it, and print the results."""
+    store = out or f"{scenario.stem}.zarr"
+    again = "the same command without --overwrite" if overwrite else "the same command again"
+    with exit_status(f"Interrupted. Finished tasks are kept in {store}; run {again} to resume."):
+        checked = load(scenario, settings)
+
+        from clusterprice import api
+        from clusterprice.report.summary import summary
+
+        # The summary ends with them.
+        warnings.simplefilter("ignore", ResultWarning)
+        results = api.run(checked, store, executor=executor, address=address, workers=workers, overwrite=overwrite)
+        print(summary(results))
+        print(f"The results are in {store}", file=sys.stderr)

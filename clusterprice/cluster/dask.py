@@ -1,0 +1,71 @@
+"""Tasks on a Dask cluster."""
+
+import logging
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import Any
+
+from distributed import Client
+
+from clusterprice.cluster.executor import WIDE_WINDOW, Executor
+from clusterprice.errors import RunError
+
+# An HTTP server cannot be switched off, so it is kept to this machine.
+NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+
+
+class DaskExecutor(Executor):
+    def __init__(self, client: Client, description: str, window: int = WIDE_WINDOW) -> None:
+        self.description, self.window = description, window
+        self._client = client
+        self._pool = client.get_executor(pure=False)
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        self._require_scheduler()
+        future: Future[Any] = self._pool.submit(function, *arguments)
+        return future
+
+    def tend(self) -> str | None:
+        self._require_scheduler()
+        try:
+            threads = sum(self._client.nthreads().values())
+        except OSError:
+            return "the Dask scheduler to answer"
+        self.window = max(self.window, 4 * threads)
+        return None if threads else f"a worker to join the Dask scheduler at {_address(self._client)}"
+
+    def _require_scheduler(self) -> None:
+        if self._client.status != "running":
+            raise RunError(f"the connection to {self.description} was lost")
+
+
+@contextmanager
+def connected_executor(target: Any) -> Iterator[Executor]:
+    """On somebody else's cluster, which is left running. `target` is its address, its object or a client."""
+    if isinstance(target, Client):
+        yield DaskExecutor(target, "your Dask client")
+        return
+    try:
+        client = Client(target, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise RunError(f"cannot reach a Dask scheduler at {target}: {error}") from error
+    with client:
+        yield DaskExecutor(client, f"the Dask cluster at {_address(client)}")
+
+
+def _address(client: Client) -> str:
+    return str(getattr(client.scheduler, "address", "an unknown address"))
+
+
+@contextmanager
+def quiet_dask() -> Iterator[None]:
+    """A cluster of our own comes and goes without its logs: the loop reports each failure that matters."""
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    if level >= logging.INFO or level == logging.NOTSET:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

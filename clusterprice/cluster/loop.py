@@ -1,0 +1,158 @@
+"""Order between stages, back-pressure and retries. Where and when a task runs is up to the engine."""
+
+import heapq
+import itertools
+import queue
+import time
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Future
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from clusterprice.cluster.executor import Executor
+from clusterprice.errors import ClusterpriceError, InputError, PermanentError
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+# The waits before the second and later attempts.
+BACK_OFF = (0.5, 1.0, 2.0, 4.0, 8.0)
+_TICK_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Failure:
+    """An exception as text, which every engine carries alike."""
+
+    cause: str
+    permanent: bool = False
+
+
+class TaskFailed(Exception):
+    def __init__(self, task: Any, cause: str, attempts: int) -> None:
+        super().__init__(cause)
+        self.task, self.cause, self.attempts = task, cause, attempts
+
+
+@dataclass
+class _Chain(Generic[Task]):
+    """Stages that run one after another; the tasks within a stage run in any order."""
+
+    stages: Iterator[Iterable[Task]]
+    unsent: Iterator[Task] = field(default_factory=lambda: iter(()))
+    unfinished: int = 0
+    all_sent: bool = False
+
+
+@dataclass
+class _Attempt(Generic[Task]):
+    task: Task
+    chain: _Chain[Task]
+    number: int = 1
+
+
+class Loop(Generic[Task, Outcome]):
+    """Runs `work` on every task of every chain. Chains and stages are read only as there is room."""
+
+    def __init__(
+        self, executor: Executor, work: Callable[[Task], Outcome], chains: Iterable[Iterable[Iterable[Task]]]
+    ) -> None:
+        self._executor, self._work = executor, work
+        self._unopened = iter(chains)
+        self._open: deque[_Chain[Task]] = deque()
+        self._running: dict[Future[Any], _Attempt[Task]] = {}
+        self._retries: list[tuple[float, int, _Attempt[Task]]] = []
+        self._tie_break = itertools.count()
+        self._finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+
+    def run(
+        self,
+        on_done: Callable[[Task, Outcome], None],
+        on_retry: Callable[[Task, str, float], None],
+        on_tick: Callable[[str | None], None],
+    ) -> None:
+        """`on_tick` gets what the engine is waiting for. Raises `TaskFailed` for a task that keeps failing."""
+        next_tick = time.monotonic()
+        try:
+            while self._fill_window():
+                if time.monotonic() >= next_tick:
+                    on_tick(self._executor.tend())
+                    next_tick = time.monotonic() + _TICK_SECONDS
+                wake = min(next_tick, self._retries[0][0]) if self._retries else next_tick
+                try:
+                    future = self._finished.get(timeout=max(wake - time.monotonic(), 0.001))
+                except queue.Empty:
+                    continue
+                attempt, outcome = self._running.pop(future), _outcome(future)
+                if isinstance(outcome, Failure):
+                    on_retry(attempt.task, outcome.cause, self._retry(attempt, outcome))
+                else:
+                    self._finish(attempt.chain)
+                    on_done(attempt.task, outcome)
+        finally:
+            for future in self._running:
+                future.cancel()
+
+    def _fill_window(self) -> bool:
+        """Whether anything is left to wait for. A task that is backing off keeps its place in the window."""
+        while self._retries and self._retries[0][0] <= time.monotonic():
+            self._submit(heapq.heappop(self._retries)[2])
+        while len(self._running) + len(self._retries) < self._executor.window and (attempt := self._next()):
+            self._submit(attempt)
+        return bool(self._running or self._retries)
+
+    def _next(self) -> _Attempt[Task] | None:
+        """Chains under way come before new ones, which keeps their intermediate data short-lived."""
+        while True:
+            if not self._open:
+                if (stages := next(self._unopened, None)) is None:
+                    return None
+                self._open.append(_Chain(iter(stages)))
+            chain = self._open[0]
+            for task in chain.unsent:
+                chain.unfinished += 1
+                return _Attempt(task, chain)
+            if chain.unfinished or (stage := next(chain.stages, None)) is None:
+                self._open.popleft().all_sent = True
+            else:
+                chain.unsent, chain.all_sent = iter(stage), False
+
+    def _submit(self, attempt: _Attempt[Task]) -> None:
+        future = self._executor.submit(run_task, self._work, attempt.task)
+        self._running[future] = attempt
+        future.add_done_callback(self._finished.put)
+
+    def _finish(self, chain: _Chain[Task]) -> None:
+        chain.unfinished -= 1
+        if chain.all_sent and not chain.unfinished:
+            self._open.appendleft(chain)
+
+    def _retry(self, attempt: _Attempt[Task], failure: Failure) -> float:
+        if failure.permanent or attempt.number > len(BACK_OFF):
+            raise TaskFailed(attempt.task, failure.cause, attempt.number)
+        wait = BACK_OFF[attempt.number - 1]
+        attempt.number += 1
+        heapq.heappush(self._retries, (time.monotonic() + wait, next(self._tie_break), attempt))
+        return wait
+
+
+def run_task(work: Callable[[Task], Outcome], task: Task) -> Outcome | Failure:
+    """What runs on a worker."""
+    try:
+        return work(task)
+    except Exception as error:
+        cause = ", ".join([str(error), *getattr(error, "__notes__", ())])
+        if not isinstance(error, ClusterpriceError):
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            cause = f"{type(error).__name__}: {cause} (raised at {frame.filename}:{frame.lineno})"
+        return Failure(cause, permanent=isinstance(error, PermanentError | InputError))
+
+
+def _outcome(future: Future[Any]) -> Any:
+    """An exception here is the engine's own, such as that of a lost worker."""
+    try:
+        return future.result()
+    except (Exception, CancelledError) as error:
+        return Failure(f"{type(error).__name__}: {error}")

@@ -1,0 +1,45 @@
+"""What a run prints."""
+
+import itertools
+import math
+import textwrap
+
+import xarray as xr
+
+from clusterprice.report import capital
+from clusterprice.report.numbers import counted
+from clusterprice.report.tables import Column, Table, entry
+
+_STUDIES = {"capital": capital}
+_MOST_CELLS = 30
+_WIDTH = 100
+
+
+def summary(results: xr.Dataset) -> str:
+    scenario = results.attrs["scenario"]
+    study = _STUDIES[scenario["study"]]
+    axes = ["variant"] * ("variants" in scenario) + list(scenario.get("sweep", ()))
+    facts = [f"{scenario['study'].capitalize()} study"]
+    facts += [counted(scenario["paths"], "path")] if "paths" in scenario and "variant" not in axes else []
+    facts += [f"seed {scenario['seed']}"] if "seed" in scenario and "variant" not in axes else []
+    title = f"{', '.join(facts)} (value ± standard error)"
+
+    columns = [column for column in study.headline(results) if column.name in results]
+    if axes:
+        tables = [_by_cell(results, title, axes, columns)]
+    else:
+        rows = [[c.heading.replace("\n", " "), entry(results, c.name, c.where)] for c in columns]
+        tables = [Table(title, ["", ""], rows), *study.details(results)]
+    remarks = [*study.checks(results), *(f"Warning: {warning}." for warning in results.attrs["warnings"])]
+    paragraphs = [textwrap.fill(remark, _WIDTH, break_on_hyphens=False) for remark in remarks]
+    return "\n\n".join([*map(str, tables), *paragraphs])
+
+
+def _by_cell(results: xr.Dataset, title: str, axes: list[str], columns: list[Column]) -> Table:
+    cells = math.prod(results.sizes[axis] for axis in axes)
+    rows = []
+    for labels in itertools.islice(itertools.product(*(results[axis].values for axis in axes)), _MOST_CELLS):
+        cell = dict(zip(axes, labels, strict=True))
+        rows.append([*map(str, labels), *(entry(results, c.name, {**c.where, **cell}) for c in columns)])
+    notes = [f"... and {counted(cells - len(rows), 'more cell')}, in the store"] * (cells > len(rows))
+    return Table(title, [*axes, *(column.heading for column in columns)], rows, notes, len(axes))

@@ -1,0 +1,56 @@
+"""Tables of results, as text cells, and their layout for a terminal."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+
+from clusterprice.report.numbers import exact, with_error
+
+
+@dataclass(frozen=True)
+class Column:
+    """A result variable at some labels."""
+
+    heading: str
+    name: str
+    where: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class Table:
+    title: str
+    header: list[str]
+    """A line break in a heading makes it two rows."""
+    rows: list[list[str]]
+    notes: list[str] = field(default_factory=list)
+    label_columns: int = 1
+
+    def __str__(self) -> str:
+        depth = max(heading.count("\n") for heading in self.header) + 1
+        columns = []
+        for number, heading in enumerate(self.header):
+            cells = [row[number] for row in self.rows]
+            is_label = number < self.label_columns
+            headings = ([""] * depth + heading.split("\n"))[-depth:]
+            lines = headings + (cells if is_label else _aligned(cells))
+            width = max(map(len, lines))
+            lines.insert(depth, "-" * width)
+            columns.append([line.ljust(width) if is_label else line.rjust(width) for line in lines])
+        body = ["  ".join(parts).rstrip() for parts in zip(*columns, strict=True)]
+        return "\n".join([self.title, *(line for line in body if line), *self.notes])
+
+
+def entry(results: xr.Dataset, name: str, where: Mapping[str, Any] | None = None) -> str:
+    """One value with its error. Labels of dimensions that the variable lacks are ignored."""
+    at = {dim: label for dim, label in (where or {}).items() if dim in results[name].dims}
+    value = float(results[name].sel(at))
+    return with_error(value, float(results[f"{name}_se"].sel(at))) if f"{name}_se" in results else exact(value)
+
+
+def _aligned(cells: list[str]) -> list[str]:
+    """Padded so that the ± signs stand under each other."""
+    errors = [len(match[0]) if (match := re.search(r" ± \S+$", cell)) else 0 for cell in cells]
+    return [cell + " " * (max(errors) - error) for cell, error in zip(cells, errors, strict=True)]

@@ -1,0 +1,1 @@
+"""The results store: Zarr arrays, a manifest, and the record of finished work."""

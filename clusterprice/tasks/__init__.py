@@ -1,0 +1,1 @@
+"""From a scenario to tasks, and from tasks to a finished store."""

@@ -1,0 +1,98 @@
+"""Scenarios and comparisons that many tests share."""
+
+import subprocess
+import sys
+import tomllib
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import clusterprice
+from clusterprice.scenario.document import with_value, without
+from clusterprice.scenario.schema import validate
+from clusterprice.studies.catalogue import study_of
+
+ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests" / "cases"
+COMMAND = [sys.executable, "-m", "clusterprice"]
+
+
+def case(name, **changes):
+    """A case's scenario with changes: `capital__level=0.9` sets a key, and None removes one."""
+    return changed(tomllib.loads((CASES / f"{name}.toml").read_text()), **changes)
+
+
+def changed(document, **changes):
+    for key, value in changes.items():
+        path = key.split("__")
+        document = without(document, path) if value is None else with_value(document, path, value)
+    return document
+
+
+def small(**changes):
+    """A nested capital study that takes a few hundredths of a second."""
+    sizes = {"paths": 2000, "contract__term": 4, "capital__asset_nodes": 20, "capital__survivor_classes": 2}
+    return case("capital-in-the-money", **(sizes | changes))
+
+
+def study(document):
+    return study_of(validate(document))
+
+
+def compute(document):
+    """One cell's values, without a store."""
+    return study(document).compute().values
+
+
+def run(scenario, out=None, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", clusterprice.ResultWarning)
+        return clusterprice.run(scenario, out, **{"executor": "serial", "progress": False, **options})
+
+
+def cli(*arguments, **options):
+    return subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options)
+
+
+def write_scenario(path, document):
+    path.write_text("".join(f'"{key}" = {_toml(value)}\n' for key, value in document.items()))
+    return path
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f'"{key}" = {_toml(entry)}' for key, entry in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return str(value).lower() if isinstance(value, bool) else repr(value)
+
+
+def assert_same_bits(found, expected):
+    assert set(found.data_vars) == set(expected.data_vars)
+    for name in expected.data_vars:
+        assert found[name].dims == expected[name].dims, name
+        assert found[name].values.tobytes() == expected[name].values.tobytes(), name
+
+
+def assert_near(estimate, expected, errors=4):
+    """Within a few of its own standard errors, which must be real."""
+    assert np.all(estimate.error > 0)
+    assert np.all(np.abs(estimate.value - expected) <= errors * estimate.error), (estimate.value, estimate.error)
+
+
+def assert_honest_errors(document, names, seeds=100):
+    """The stated error is 0.7 to 1.4 times the spread over seeds, for every entry that varies.
+
+    With 40 seeds the spread is itself off by 11%, and among hundreds of entries some would fail by chance.
+    """
+    runs = [compute(changed(document, seed=seed)) for seed in range(seeds)]
+    for name in names:
+        values, errors = (np.array([getattr(one[name], part) for one in runs]) for part in ("value", "error"))
+        spread = values.std(axis=0, ddof=1)
+        # An entry that most seeds put on an atom, such as a quantile of zero, has no normal error.
+        varies = (errors > 1e-9 * np.abs(values).max()).mean(axis=0) > 0.9
+        assert varies.any(), name
+        ratios = errors.mean(axis=0)[varies] / spread[varies]
+        assert ratios.min() >= 0.7, (name, ratios)
+        assert ratios.max() <= 1.4, (name, ratios)
