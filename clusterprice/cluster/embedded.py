@@ -12,6 +12,7 @@ from typing import Any
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Scheduler, SpecCluster
 from distributed.deploy.spec import ProcessInterface
+from distributed.system import MEMORY_LIMIT
 
 from clusterprice.cluster.dask import NO_DASHBOARD, DaskExecutor, quiet_dask
 from clusterprice.cluster.executor import Executor, Workers
@@ -79,7 +80,13 @@ class WorkerProcess(ProcessInterface):
         self._process: subprocess.Popen[bytes] | None = None
         self._command = [
             *(sys.executable, "-P", "-m", "distributed.cli.dask_worker", scheduler, f"--name={name}"),
-            *("--nthreads=1", "--no-nanny", "--memory-limit=0", "--death-timeout=20", f"--host={_LOOPBACK}"),
+            *(
+                "--nthreads=1",
+                "--no-nanny",
+                f"--memory-limit={MEMORY_LIMIT}",
+                "--death-timeout=20",
+                f"--host={_LOOPBACK}",
+            ),
             *("--no-dashboard", f"--dashboard-address={_LOOPBACK}:0", f"--local-directory={log.parent}"),
         ]
 

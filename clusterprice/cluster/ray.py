@@ -1,0 +1,119 @@
+"""Tasks on Ray."""
+
+import atexit
+import functools
+import logging
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, InvalidStateError
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from dask.system import CPU_COUNT
+
+from clusterprice.cluster.executor import WIDE_WINDOW, Executor, Workers
+from clusterprice.errors import InputError, RunError
+
+# Ray reads these as it is imported. They keep it from reporting usage, and keep an embedded one on loopback.
+_PRIVATE = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+_ONE_MACHINE = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+
+
+class RayExecutor(Executor):
+    def __init__(self, description: str, window: int) -> None:
+        import ray
+
+        self.description, self.window = description, window
+        self._ray = ray
+        self._remote: dict[Callable[..., Any], Any] = {}
+
+    def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        if function not in self._remote:
+            # Ray itself retries a task whose worker is lost.
+            self._remote[function] = self._ray.remote(num_cpus=1)(function)
+        reference = self._remote[function].remote(*arguments)
+        # Ray's own future cannot be cancelled safely, so ours stands in front of it.
+        future: Future[Any] = Future()
+        future.add_done_callback(lambda done: self._ray.cancel(reference) if done.cancelled() else None)
+        reference.future().add_done_callback(lambda done: _pass_on(done, future))
+        return future
+
+    def tend(self) -> str | None:
+        cores = int(self._ray.cluster_resources().get("CPU", 0))
+        self.window = max(self.window, 4 * cores)
+        return None if cores else "a Ray node with a CPU to join"
+
+
+@contextmanager
+def ray_executor(address: str | None, workers: Workers | None) -> Iterator[Executor]:
+    """A program that has already called `ray.init` keeps its own cluster."""
+    with ExitStack() as stack:
+        stack.enter_context(_environment(_PRIVATE if address else _PRIVATE | _ONE_MACHINE))
+        import ray
+
+        if ray.is_initialized():
+            if address or workers:
+                raise InputError("executor: this program has already started Ray; leave out address and workers")
+            yield RayExecutor("your Ray cluster", WIDE_WINDOW)
+            return
+        stack.callback(ray.shutdown)
+        quiet: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+        if address:
+            try:
+                ray.init(address=address, **quiet)
+            except (OSError, ValueError, RuntimeError) as error:
+                raise RunError(f"cannot reach a Ray cluster at {address}: {error}") from error
+            yield RayExecutor(f"the Ray cluster at {address}", WIDE_WINDOW)
+            return
+        # Ray starts and retires worker processes as the backlog changes, up to its number of CPUs.
+        workers = workers or Workers(CPU_COUNT, CPU_COUNT)
+        with _environment({"HOME": _private_home()}):
+            ray.init(
+                address="local",
+                num_cpus=workers.most,
+                num_gpus=0,
+                include_dashboard=False,
+                object_store_memory=100_000_000,
+                _node_ip_address="127.0.0.1",
+                **quiet,
+            )
+        yield RayExecutor(f"embedded Ray with {workers}", workers.window)
+
+
+@functools.cache
+def _private_home() -> str:
+    """With the first file in its home, Ray does not probe the cloud providers' metadata addresses.
+
+    It lasts as long as this process, which remembers the token that Ray keeps there.
+    """
+    home = Path(tempfile.mkdtemp(prefix="clusterprice-ray-"))
+    atexit.register(shutil.rmtree, home, ignore_errors=True)
+    (home / "ray_bootstrap_config.yaml").write_text("{}")
+    with suppress(OSError):
+        shutil.copytree(Path.home() / ".ray", home / ".ray")
+    return str(home)
+
+
+def _pass_on(source: Future[Any], target: Future[Any]) -> None:
+    with suppress(InvalidStateError):
+        if error := source.exception():
+            target.set_exception(error)
+        else:
+            target.set_result(source.result())
+
+
+@contextmanager
+def _environment(values: dict[str, str]) -> Iterator[None]:
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value
