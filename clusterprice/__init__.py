@@ -9,10 +9,21 @@ from typing import TYPE_CHECKING, Any
 from clusterprice.errors import ClusterpriceError, InputError, ResultWarning, RunError
 
 if TYPE_CHECKING:
-    from clusterprice.api import Scenario, run
+    from clusterprice.api import Plan, Scenario, Status, check, run, status
 
 __version__ = "0.1.0"
-__all__ = ["ClusterpriceError", "InputError", "ResultWarning", "RunError", "Scenario", "run"]
+__all__ = [
+    "ClusterpriceError",
+    "InputError",
+    "Plan",
+    "ResultWarning",
+    "RunError",
+    "Scenario",
+    "Status",
+    "check",
+    "run",
+    "status",
+]
 
 
 def __getattr__(name: str) -> Any:

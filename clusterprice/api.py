@@ -14,7 +14,10 @@ from clusterprice.scenario.scenario import Scenario as Scenario
 from clusterprice.store.dataset import open_dataset
 from clusterprice.store.store import Store
 from clusterprice.tasks.driver import execute
+from clusterprice.tasks.plan import Plan as Plan
 from clusterprice.tasks.plan import plan_run
+from clusterprice.tasks.status import Status as Status
+from clusterprice.tasks.status import status_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -64,6 +67,24 @@ def run(
     for warning in results.attrs["warnings"]:
         warnings.warn(warning, ResultWarning, stacklevel=2)
     return results
+
+
+def check(scenario: Source) -> Plan:
+    """Validate every cell of a scenario and size its run, without computing or writing anything.
+
+    Raises:
+        InputError: The scenario is wrong, or beyond a limit.
+    """
+    return plan_run(_checked(scenario))[0]
+
+
+def status(store: str | os.PathLike[str]) -> Status:
+    """How far the run in a store has come. It only reads, so it is safe beside a live run.
+
+    Raises:
+        InputError: There is no store there.
+    """
+    return status_of(Store(store))
 
 
 def _checked(scenario: Source) -> Scenario:

@@ -7,10 +7,11 @@ from typing import Annotated
 import typer
 
 from clusterprice import __version__
-from clusterprice.cli import run
+from clusterprice.cli import check, run, status
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-app.command()(run.run)
+for command in (run.run, check.check, status.status):
+    app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -42,6 +42,13 @@ class Store:
             f"{self.location}: exists and is not a clusterprice store, so it is left alone; choose another place"
         )
 
+    def existing_manifest(self) -> Manifest:
+        if self.objects.is_vacant():
+            raise InputError(f"{self.location}: there is no store there")
+        if manifest := read_manifest(self.objects):
+            return manifest
+        raise InputError(f"{self.location}: is not a clusterprice store")
+
     def create(self, manifest: Manifest) -> bool:
         """False if another run got there first."""
         self.objects.make_folder()

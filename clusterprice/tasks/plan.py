@@ -23,6 +23,9 @@ MOST_TASKS = 100_000_000
 MOST_TASK_BYTES = 64e9
 MOST_STORE_BYTES = 10e12
 _MOST_CHUNK_BYTES = 32e6
+# The least and the most of each; a larger run takes the larger.
+_TASK_SECONDS = (0.25, 10.0)
+_SPLIT_SECONDS = (5.0, 60.0)
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,9 @@ def plan_run(scenario: Scenario) -> tuple[Plan, Manifest]:
     total = sum(seconds_of(stages) * count for stages, count in survey.shapes.items())
     slowest = max(map(seconds_of, survey.shapes))
     # Thousands of tasks keep a large cluster busy, but none so short that the engine's own cost shows.
-    task_seconds = min(max(total / 2000, 0.25), 10)
+    task_seconds = _within(total / 2000, _TASK_SECONDS)
     # Splitting costs store traffic, so a cell stays whole where there are plenty of others to share out.
-    split_seconds = 0.25 if grid.size == 1 else min(max(total / 200, 5), 60)
+    split_seconds = task_seconds if grid.size == 1 else _within(total / 200, _SPLIT_SECONDS)
     chunks = Chunks.holding(grid.shape, int(min(task_seconds / slowest, _MOST_CHUNK_BYTES / cell_bytes)))
 
     tasks, task_bytes, work_bytes = chunks.count, 0.0, 0.0
@@ -102,6 +105,10 @@ class _Survey:
 
     def labels(self) -> dict[str, list[Any]]:
         return {dim: list(labels) for dim, labels in self._labels.items()}
+
+
+def _within(value: float, bounds: tuple[float, float]) -> float:
+    return min(max(value, bounds[0]), bounds[1])
 
 
 def _described(dimension: str) -> dict[str, str]:

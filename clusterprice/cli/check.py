@@ -1,0 +1,20 @@
+"""`clusterprice check`."""
+
+from clusterprice.cli.common import ScenarioFile, Settings, exit_status, load
+from clusterprice.report.numbers import duration, size
+
+
+def check(scenario: ScenarioFile, settings: Settings = None) -> None:
+    """Validate a scenario and state the size of its run. Nothing is computed or written."""
+    with exit_status():
+        from clusterprice import api
+
+        plan = api.check(load(scenario, settings))
+    hours = f"{plan.core_hours:,.0f}" if plan.core_hours >= 10 else f"{plan.core_hours:.2g}"
+    working = f", and up to {size(plan.work_bytes)} for each large cell while it runs" if plan.work_bytes else ""
+    print(f"{scenario} is valid.")
+    print(f"Cells            {plan.cells:,}")
+    print(f"Tasks            {plan.tasks:,}")
+    print(f"Memory per task  about {size(plan.task_bytes)}, on top of 300 MB for each worker process")
+    print(f"Store size       about {size(plan.store_bytes)}{working}")
+    print(f"Core-hours       about {hours} ({duration(plan.core_hours * 3600)} on one core)")
