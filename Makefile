@@ -6,8 +6,12 @@ BIN := .venv/bin
 demo: .venv/runtime.stamp
 	$(BIN)/clusterprice run scenarios/desmedt.toml --out desmedt.zarr --overwrite
 
+# Where the system allows it, the tests get a network of their own. Those of Ray, Slurm and S3 need one.
+ISOLATED = $(shell tests/loopback-only true 2>/dev/null && echo tests/loopback-only)
+
 test: .venv/dev.stamp
-	$(BIN)/pytest -n 2 --dist loadgroup
+	$(BIN)/python -m compileall -q clusterprice
+	$(ISOLATED) $(BIN)/pytest -n 2 --dist loadgroup
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

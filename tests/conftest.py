@@ -1,7 +1,17 @@
+import pytest
 from hypothesis import HealthCheck, settings
+
+from clusterprice.cluster import loop
+
+pytest_plugins = ["tests.services"]
 
 # Seeded, so that a failure repeats; no deadline, since a first call may compile a kernel.
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture
+def quick_retries(monkeypatch):
+    monkeypatch.setattr(loop, "BACK_OFF", tuple(wait / 100 for wait in loop.BACK_OFF))

@@ -1,0 +1,147 @@
+"""The same bits from every engine, with any number of workers, on disk and on S3."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from distributed import Client, LocalCluster
+
+import clusterprice
+from clusterprice.cluster import embedded
+from clusterprice.tasks import plan
+from tests.helpers import assert_same_bits, cli, run, small, write_scenario
+from tests.runs import SCENARIOS, Driver, assert_finished, expected
+from tests.services import dask_scheduler, dask_worker, queued_jobs, wait_until
+
+SLURM = pytest.param("slurm", marks=pytest.mark.xdist_group("slurm"))
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "protocol": "tcp://",
+    "dashboard_address": "127.0.0.1:0",
+    "scheduler_kwargs": {"dashboard": False},
+}
+
+
+@pytest.fixture
+def fine_tasks(monkeypatch):
+    """Cells are split that the expected results computed whole, which must change nothing either."""
+    expected("mixed")
+    monkeypatch.setattr(plan, "_TASK_SECONDS", (0.02, 0.02))
+    monkeypatch.setattr(plan, "_SPLIT_SECONDS", (0.05, 0.05))
+    assert clusterprice.check(SCENARIOS["mixed"]).tasks > 15
+
+
+@pytest.mark.usefixtures("fine_tasks")
+@pytest.mark.parametrize("place", ["disk", "s3"])
+@pytest.mark.parametrize("workers", [1, 2, 3])
+@pytest.mark.parametrize("engine", ["dask threads", "dask processes", "ray", SLURM])
+def test_same_bits(engine, workers, place, tmp_path, request, monkeypatch, capsys):
+    if engine in ("ray", "slurm"):
+        request.getfixturevalue("isolated" if engine == "ray" else "slurm")
+    if engine == "dask processes":
+        monkeypatch.setattr(embedded, "_THREADS_UP_TO_SECONDS", 0)
+    store = request.getfixturevalue("s3").new_store() if place == "s3" else tmp_path / "results.zarr"
+    results = run(SCENARIOS["mixed"], store, executor=engine.split()[0], workers=workers, progress=True)
+    assert_same_bits(results, expected("mixed"))
+    assert ("(threads)" in capsys.readouterr().err) == (engine == "dask threads")
+    assert engine != "slurm" or not queued_jobs()
+
+
+@pytest.mark.usefixtures("fine_tasks")
+def test_serial_on_s3_leaves_only_results(s3):
+    store = s3.new_store()
+    assert_same_bits(run(SCENARIOS["mixed"], store), expected("mixed"))
+    listing = s3.client.list_objects_v2(Bucket="results", Prefix=store.removeprefix("s3://results/"))["Contents"]
+    assert not [entry for entry in listing if "/work/" in entry["Key"] or "/holds/" in entry["Key"]]
+    assert clusterprice.status(store).state == "finished"
+
+
+def test_an_s3_prefix_that_is_not_ours_is_left_alone(s3):
+    s3.client.put_object(Bucket="results", Key="theirs/report.txt", Body=b"precious")
+    with pytest.raises(clusterprice.InputError, match="not a clusterprice store"):
+        run(small(), "s3://results/theirs", overwrite=True)
+    assert s3.client.list_objects_v2(Bucket="results", Prefix="theirs")["KeyCount"] == 1
+
+
+@pytest.mark.usefixtures("fine_tasks")
+def test_the_callers_own_cluster_and_client_are_used_and_left_running():
+    with LocalCluster(n_workers=2, processes=False, **LOOPBACK) as cluster, Client(cluster) as client:
+        for executor in (cluster, client):
+            assert_same_bits(run(SCENARIOS["mixed"], executor=executor), expected("mixed"))
+        assert all(worker.state.executed_count for worker in cluster.workers.values())
+        assert client.submit(abs, -1).result() == 1
+
+
+def test_a_script_needs_no_main_guard(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(f"import clusterprice\nprint('once')\nclusterprice.run({small()!r}, workers='1:2')\n")
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "once\n"), done.stderr
+
+
+def test_a_run_waits_for_workers_that_come_and_go(tmp_path):
+    driver = Driver(tmp_path, "one large cell")
+    with dask_scheduler() as address, driver.running("--address", address):
+        driver.wait_for(lambda: f"waiting for a worker to join the Dask scheduler at {address}" in driver.said())
+        with dask_worker(address):
+            driver.wait_for_tasks(3)
+        status = cli("status", driver.store).stdout
+        assert "is running" in status
+        assert f"process {driver.process.pid}" in status
+        with dask_worker(address):
+            driver.assert_ends_with(0)
+    assert_finished(driver.store, "one large cell")
+
+
+def test_an_elastic_cluster_grows_with_the_backlog_and_shrinks_without_one():
+    """Sleeping tasks stand in for the work, so that the backlog lasts as long as the test needs."""
+    with embedded.embedded_executor(embedded.Workers(1, 3), seconds=100) as executor:
+
+        def workers():
+            executor.tend()
+            return len(executor._client.nthreads())
+
+        backlog = [executor.submit(subprocess.call, ["sleep", "0.5"]) for _ in range(500)]
+        wait_until(lambda: workers() == 3)
+        for future in backlog:
+            future.cancel()
+        wait_until(lambda: workers() == 1)
+        wait_until(lambda: sum("dask_worker" in str(child.cmdline()) for child in psutil.Process().children()) == 1)
+
+
+def test_a_worker_with_other_code_is_refused(tmp_path):
+    copy = shutil.copytree(Path(clusterprice.__file__).parent, tmp_path / "elsewhere" / "clusterprice")
+    with (copy / "models" / "streams.py").open("a") as source:
+        source.write("BLOCK = 500\n")
+    environment = {**os.environ, "PYTHONPATH": str(copy.parent)}
+    with (
+        dask_scheduler() as address,
+        dask_worker(address, env=environment, cwd=tmp_path),
+        pytest.raises(clusterprice.RunError, match="would change the numbers: clusterprice source is"),
+    ):
+        run(small(), tmp_path / "results.zarr", executor="dask", address=address)
+
+
+@pytest.mark.usefixtures("isolated", "quick_retries")
+def test_a_worker_that_cannot_see_the_store_is_refused(tmp_path):
+    hide = ["unshare", "--mount", "sh", "-c", f'mount -t tmpfs none {tmp_path} && exec "$@"', "sh"]
+    with (
+        dask_scheduler() as address,
+        dask_worker(address, prefix=hide),
+        pytest.raises(clusterprice.RunError, match="cannot see the store: it finds no store at"),
+    ):
+        run(small(), tmp_path / "results.zarr", executor="dask", address=address)
+
+
+def test_a_wrong_address_costs_nothing(tmp_path, monkeypatch):
+    before = run(small(), tmp_path / "results.zarr")
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "1s")
+    scenario = write_scenario(tmp_path / "results.toml", small(seed=2))
+    done = cli("run", scenario, "--overwrite", "--address", "tcp://127.0.0.1:1", cwd=tmp_path)
+    assert done.returncode == 1
+    assert done.stderr.startswith("cannot reach a Dask scheduler at tcp://127.0.0.1:1")
+    assert_same_bits(run(small(), tmp_path / "results.zarr"), before)
