@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 
 class Parameters(BaseModel):
@@ -22,13 +22,21 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _distinct(values: list[Any]) -> list[Any]:
+    if len(set(values)) < len(values):
+        raise ValueError("has a value more than once; each must be distinct")
+    return values
+
+
 Whole = BeforeValidator(_whole)
+Distinct = AfterValidator(_distinct)
 
 # The bounds are far outside real use. They catch percentages, and keep exponentials finite.
 Rate = Annotated[float, Field(ge=-1, le=1)]
 Volatility = Annotated[float, Field(ge=0, le=2)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Level = Annotated[float, Field(gt=0, lt=1)]
+Levels = Annotated[list[Level], Field(min_length=1, max_length=100), Distinct]
 Amount = Annotated[float, Field(ge=0, le=1e15)]
 PositiveAmount = Annotated[float, Field(ge=1e-9, le=1e15)]
 Age = Annotated[float, Field(ge=0, le=130)]

@@ -17,3 +17,7 @@ class ConstantRate(Parameters):
 
     def discount(self, years: FloatArray) -> FloatArray:
         return np.exp(-self.rate * years)
+
+    def yearly_forwards(self, years: int) -> FloatArray:
+        """The continuously compounded rate of each year."""
+        return np.full(years, self.rate)

@@ -17,6 +17,7 @@ class Purpose(IntEnum):
     REGIMES = 1
     DEATHS = 2
     TIES = 3
+    MIXING = 4
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,19 @@ class EquityPaths:
 
 
 class EquityModel(Parameters):
+    @property
+    def has_real_world(self) -> bool:
+        return True
+
+    @property
+    @abstractmethod
+    def yearly_volatility(self) -> float:
+        """The long-run deviation of a year's log return."""
+
+    @abstractmethod
+    def risk_neutral(self, rate: float) -> Self:
+        """The model in which the index earns this rate."""
+
     @abstractmethod
     def simulate(self, streams: Streams, months: int, paths: int, regime: int | None = None) -> EquityPaths:
         """Exact monthly steps. `regime` is that of the month just ended, for a start after today."""

@@ -1,6 +1,6 @@
 """The regime-switching lognormal model."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from clusterprice.arrays import FloatArray
 from clusterprice.jit import kernel
 from clusterprice.models.equity.base import EquityModel, EquityPaths
-from clusterprice.models.equity.lognormal import lognormal_shortfall
+from clusterprice.models.equity.levy import lognormal_shortfall
 from clusterprice.models.streams import Purpose, Streams
 from clusterprice.parameters import Share, Whole
 
@@ -61,12 +61,24 @@ class RegimeSwitching(EquityModel):
     @property
     def first_month(self) -> FloatArray:
         """The distribution of the first month's regime."""
-        identity = np.eye(len(self.transition))
         if self.initial_regime is not None:
-            return np.asarray(identity[self.initial_regime - 1])
-        # The stationary distribution solves p (I - P) = 0 and p 1 = 1, and so their sum.
-        stationary = np.linalg.solve((identity - self.transition + 1).T, np.ones(len(identity)))
-        return np.asarray(np.maximum(stationary, 0))
+            return np.asarray(np.eye(len(self.transition))[self.initial_regime - 1])
+        return stationary_distribution(np.array(self.transition))
+
+    @property
+    def yearly_volatility(self) -> float:
+        """From the average monthly variance over the next hundred years; the months' slight correlation is ignored."""
+        chances = [self.first_month]
+        for _ in range(1199 if self.initial_regime else 0):
+            chances.append(np.einsum("i,ij->j", chances[-1], self.transition))
+        means, weights = np.array(self.monthly_log_mean), np.mean(chances, axis=0)
+        variances = np.square(self.monthly_volatility) + (means - (weights * means).sum()) ** 2
+        return float(np.sqrt(12 * (weights * variances).sum()))
+
+    def risk_neutral(self, rate: float) -> Self:
+        """Each regime earns the rate, and the transitions stay as they are."""
+        means = [rate / 12 - volatility**2 / 2 for volatility in self.monthly_volatility]
+        return self.model_copy(update={"monthly_log_mean": means})
 
     def simulate(self, streams: Streams, months: int, paths: int, regime: int | None = None) -> EquityPaths:
         logs = np.zeros((months + 1, paths))
@@ -123,6 +135,12 @@ class RegimeSwitching(EquityModel):
                 shortfall[month] = strike - np.sqrt(strike) * (weights * integrand).sum()
             moments = np.einsum("ij,ik->jk", self.transition, moments) * one_month
         return np.asarray(np.maximum(shortfall, 0))
+
+
+def stationary_distribution(transition: FloatArray) -> FloatArray:
+    """It solves p (I - P) = 0 and p 1 = 1, and so their sum."""
+    identity = np.eye(len(transition))
+    return np.asarray(np.maximum(np.linalg.solve((identity - transition + 1).T, np.ones(len(identity))), 0))
 
 
 @kernel("u1[:, ::1](f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1])")
