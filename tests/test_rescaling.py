@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from benchmarks.plain_rescale import PlainRescaling
 from clusterprice.scenario.schema import validate
-from clusterprice.studies.capital import outer
-from clusterprice.studies.capital.outer import PROBABILITIES
+from clusterprice.studies import real_world
+from clusterprice.studies.variables import PROBABILITIES
 from tests.helpers import case, compute, small
 
 
@@ -60,7 +60,7 @@ def test_any_study(seed, paths, nodes, classes, measure, level, guarantees, live
 @pytest.mark.parametrize("measure", ["var", "tvar", "cte"])
 @pytest.mark.parametrize("guarantee", [70.0, 120.0])
 def test_a_study_in_several_batches(measure, guarantee, monkeypatch):
-    monkeypatch.setattr(outer, "_PATH_MONTHS_IN_A_BATCH", 48_000)
+    monkeypatch.setattr(real_world, "_PATH_MONTHS_IN_A_BATCH", 48_000)
     assert_matches_plain(
         small(paths=4321, capital__measure=measure, capital__asset_nodes=70, contract__death_guarantee=guarantee)
     )

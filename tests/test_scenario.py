@@ -37,6 +37,7 @@ def problems(source, overrides=None):
         ({"paths": 10**12}, "paths: is 1000000000000; it must be at least 2 and at most 1,000,000,000"),
         ({"study": "capitol"}, "study: 'capitol' is unknown; did you mean capital?"),
         ({"contract__type": None}, "contract.type: is missing; allowed: unit-linked"),
+        ({"contract__type": "with-profit"}, '"capital" has no meaning for a with-profit contract; that contract takes'),
         ({"equity__model": "rsnl"}, 'equity.model: is "rsnl"; did you mean rsln?'),
         ({"equity__transition": [[0.9517, 0.0963], [0.2, 0.8]]}, "equity.transition: row 1 sums to 1.048; each"),
         ({"equity__transition": [[1.0], [0.2, 0.8]]}, "equity.transition: is not square"),

@@ -108,19 +108,20 @@ class Cohort:
         )
         return costs / self.yearly_discount[:, None]
 
+    def expected_claimants(self) -> list[tuple[float, FloatArray]]:
+        """Each guarantee that anyone can claim, with the number expected to in each month."""
+        at_maturity = np.append(np.zeros(self.months - 1), survival(self.hazard)[-1])
+        chances = (self.death_guarantee, death_probabilities(self.hazard)), (self.maturity_guarantee, at_maturity)
+        return [(guarantee, self.lives * chance) for guarantee, chance in chances if guarantee and chance.any()]
+
     def expected_future_costs(self, equity: EquityModel) -> FloatArray | None:
         """The exact mean of `future_costs`: a sum of puts; Frantz et al. (2003), eq. 7."""
-        at_maturity = np.append(np.zeros(self.months - 1), 1.0)
         claims = np.zeros(self.months)
-        for guarantee, chance in (
-            (self.death_guarantee, death_probabilities(self.hazard)),
-            (self.maturity_guarantee, at_maturity * survival(self.hazard)[-1]),
-        ):
-            if guarantee > 0 and chance.any():
-                shortfall = equity.expected_shortfall(np.where(chance > 0, guarantee / self.fund, 0))
-                if shortfall is None:
-                    return None
-                claims += self.lives * chance * self.fund * shortfall
+        for guarantee, claimants in self.expected_claimants():
+            shortfall = equity.expected_shortfall(np.where(claimants > 0, guarantee / self.fund, 0))
+            if shortfall is None:
+                return None
+            claims += claimants * self.fund * shortfall
         return np.asarray(np.cumsum((claims * self.discount)[::-1])[::-1][::12] / self.yearly_discount)
 
 

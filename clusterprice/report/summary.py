@@ -6,18 +6,23 @@ import textwrap
 
 import xarray as xr
 
-from clusterprice.report import capital
+from clusterprice.report import capital, hedging, with_profit
 from clusterprice.report.numbers import counted
 from clusterprice.report.tables import Column, Table, entry
 
-_STUDIES = {"capital": capital}
+_STUDIES = {
+    ("capital", "unit-linked"): capital,
+    ("hedging", "unit-linked"): hedging,
+    ("fair-value", "with-profit"): with_profit,
+    ("solvency", "with-profit"): with_profit,
+}
 _MOST_CELLS = 30
 _WIDTH = 100
 
 
 def summary(results: xr.Dataset) -> str:
     scenario = results.attrs["scenario"]
-    study = _STUDIES[scenario["study"]]
+    study = _STUDIES[scenario["study"], scenario["contract"]["type"]]
     axes = ["variant"] * ("variants" in scenario) + list(scenario.get("sweep", ()))
     facts = [f"{scenario['study'].capitalize()} study"]
     facts += [counted(scenario["paths"], "path")] if "paths" in scenario and "variant" not in axes else []

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from clusterprice.report.numbers import exact, with_error
@@ -48,6 +49,37 @@ def entry(results: xr.Dataset, name: str, where: Mapping[str, Any] | None = None
     at = {dim: label for dim, label in (where or {}).items() if dim in results[name].dims}
     value = float(results[name].sel(at))
     return with_error(value, float(results[f"{name}_se"].sel(at))) if f"{name}_se" in results else exact(value)
+
+
+def by_label(results: xr.Dataset, title: str, dim: str, columns: list[Column]) -> Table:
+    """A row for each label of a dimension."""
+    rows = [
+        [str(label), *(entry(results, column.name, {**column.where, dim: label}) for column in columns)]
+        for label in results[dim].values
+    ]
+    return Table(title, [dim.capitalize(), *(column.heading for column in columns)], rows)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """The entry of a check that is the most standard errors off."""
+
+    share: float
+    errors: float
+    where: str
+
+    def __str__(self) -> str:
+        return f"The clearest gap is {100 * self.share:+.2g}%, or {self.errors:.1f} standard errors{self.where}."
+
+
+def largest_gap(gap: xr.DataArray, error: xr.DataArray, scale: xr.DataArray) -> Gap | None:
+    """None if nothing that is compared is random."""
+    scores = (abs(gap) / error.where((error > 1e-9 * abs(scale)) & (scale != 0))).fillna(-1)
+    worst = dict(zip(scores.dims, np.unravel_index(scores.values.argmax(), scores.shape), strict=True))
+    if scores[worst] < 0:
+        return None
+    where = ", ".join(f"{dim} {scores[dim].values[at]}" for dim, at in worst.items())
+    return Gap(float((gap / scale)[worst]), float(scores[worst]), where and f", at {where}")
 
 
 def _aligned(cells: list[str]) -> list[str]:

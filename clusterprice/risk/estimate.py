@@ -61,6 +61,35 @@ class Estimate:
     def __mul__(self, factor: FloatArray | float) -> "Estimate":
         return Estimate(self.packed * np.asarray(factor)[..., None])
 
+    def __truediv__(self, other: "Estimate") -> "Estimate":
+        ratio = self.value / other.value
+        return Estimate.of(ratio, (self - other * ratio).deviations / other.value[..., None])
+
+    def times(self, other: "Estimate") -> "Estimate":
+        return Estimate.of(self.value * other.value, (self * other.value + other * self.value).deviations)
+
+    def shifted(self, constant: FloatArray | float) -> "Estimate":
+        return Estimate.of(self.value + constant, self.deviations)
+
+    def with_error_from(self, deviations: FloatArray) -> "Estimate":
+        """Add the deviations of a second, independent sample."""
+        return Estimate(np.concatenate([self.packed, deviations], axis=-1))
+
+    def controlled(self, controls: "Estimate", exact: FloatArray) -> "Estimate":
+        """Less the part of the error that a row of control variates, with these exact values, explains."""
+        # A control with no error beyond rounding explains nothing.
+        useful = controls.error > 1e-11 * np.abs(exact)
+        sections, count = self.deviations.shape[-1], int(useful.sum())
+        if not count or sections < 8 * count:
+            return self
+        errors = controls[useful].shifted(-exact[useful]) * (1 / controls.error[useful])
+        covariance = np.einsum("cs,ds->cd", errors.deviations, errors.deviations)
+        slopes = np.einsum("cd,ds,...s->...c", np.linalg.pinv(covariance, 1e-10), errors.deviations, self.deviations)
+        packed = self.packed - np.einsum("...c,cs->...s", slopes, errors.packed)
+        # The slopes were fitted to these same sections, which flatters the residuals and adds noise of its own.
+        packed[..., 1:] *= np.sqrt((sections - 1) * (sections - 2) / ((sections - 1 - count) * (sections - 2 - count)))
+        return Estimate(packed)
+
     def weighted_sum(self, weights: FloatArray) -> "Estimate":
         """Sum over the first axis. BLAS is avoided: its rounding depends on its thread count."""
         return Estimate(np.einsum("i,i...->...", weights, self.packed))
@@ -71,10 +100,11 @@ class Sections:
     """The division of `paths` paths into consecutive sections of nearly equal size."""
 
     paths: int
+    most: int = SECTIONS
 
     @property
     def count(self) -> int:
-        return min(SECTIONS, self.paths)
+        return min(self.most, self.paths)
 
     @cached_property
     def edges(self) -> IntArray:

@@ -44,6 +44,15 @@ class Nodes:
         return _from_copies(share, np.einsum("cn,n->c", self._copies > _disturb(threshold)[:, None], self._weights))
 
 
+def tail_deviations(values: Estimate, weights: FloatArray, levels: Sequence[float]) -> tuple[FloatArray, FloatArray]:
+    """How the errors of nodes that stand for a smooth distribution move its VaR and its TVaR at each level."""
+    order = np.argsort(values.value, kind="stable")
+    reached, deviations = np.cumsum(weights[order]), values.deviations[order]
+    in_tail = np.clip(reached - np.array(levels)[:, None], 0, weights[order]) / (1 - np.array(levels)[:, None])
+    at_level = np.minimum(np.searchsorted(reached, levels), len(order) - 1)
+    return deviations[at_level], np.einsum("ln,ns->ls", in_tail, deviations)
+
+
 def _disturb(estimate: Estimate) -> FloatArray:
     """A copy for each section. An orthogonal transform mixes all sections into each, so it is near normal."""
     copies: FloatArray = dct(estimate.deviations, norm="ortho")

@@ -28,6 +28,15 @@ class Sample:
     def mean(self) -> Estimate:
         return self.mean_of(lambda values: values)
 
+    def deviation(self) -> Estimate:
+        centre, paths = self.mean().value, self.sections.paths
+        variance = self.mean_of(lambda values: (values - centre) ** 2) * (paths / (paths - 1))
+        deviation = np.sqrt(variance.value)
+        return Estimate.of(deviation, variance.deviations / (2 * deviation or 1))
+
+    def negated(self) -> "Sample":
+        return Sample(self.sections.paths, lambda: (-values for values in self._read()))
+
     def mean_of(self, function: Callable[[FloatArray], FloatArray]) -> Estimate:
         return self.sections.mean(self._totals(function))
 

@@ -2,15 +2,13 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from clusterprice.contracts.unit_linked import Portfolio, UnitLinked
-from clusterprice.models.equity import Equity
-from clusterprice.models.mortality import Makeham
-from clusterprice.models.rates import ConstantRate
+from clusterprice.arrays import FloatArray
 from clusterprice.parameters import Level, Parameters, Rate, Share, Whole, absent, written
 from clusterprice.risk.tail import Measure
-from clusterprice.scenario.cell import Cell
+from clusterprice.scenario.unit_linked import UnitLinkedCell
 
 MOST_NODES = 100_000
 
@@ -73,23 +71,18 @@ class Pricing(Parameters):
             raise ValueError(f"is given beside {' and '.join(capm)}; give it or the CAPM's keys, not both")
         return cost
 
-    def required_return(self, rate: float) -> float:
-        """Frantz et al. (2003), section 3d."""
+    def required_return(self, rates: FloatArray) -> FloatArray:
+        """For years with these risk-free rates; Frantz et al. (2003), section 3d."""
         if self.cost_of_capital is not None:
-            return self.cost_of_capital
+            return np.full(len(rates), self.cost_of_capital)
         assert self.beta is not None
         assert self.market_return is not None
-        return rate + self.beta * (self.market_return - rate)
+        return rates + self.beta * (self.market_return - rates)
 
 
-class CapitalCell(Cell):
+class CapitalCell(UnitLinkedCell):
     """Reserves, capital and premium over the whole term; Desmedt et al. (2004)."""
 
     study: Literal["capital"]
-    contract: UnitLinked
-    portfolio: Portfolio
-    equity: Equity
-    rates: ConstantRate
-    mortality: Makeham | None = Field(None, description="Without it nobody dies")
     capital: Capital
     pricing: Pricing | None = Field(None, description="Without it there is no premium")

@@ -79,7 +79,8 @@ def _describe(root: type[BaseModel], error: ErrorDetails) -> str:
     if kind in ("union_tag_not_found", "union_tag_invalid"):
         name = value.get("model") if isinstance(value, dict) else None
         models = [word for member in tables_in(field) for word in choices_of(member.model_fields["model"])]
-        return f"{key}.model: {'is missing' if name is None else f'is {show(name)}'}; {suggest(name, models)}"
+        advice = suggest(name, models).replace("allowed:", "this study and contract take")
+        return f"{key}.model: {'is missing' if name is None else f'is {show(name)}'}; {advice}"
     if kind == "literal_error":
         return f"{key}: is {show(value)}; {suggest(value, choices_of(field))}"
     if kind in _OUT_OF_BOUNDS:

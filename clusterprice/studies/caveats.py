@@ -1,6 +1,7 @@
 """Warnings that more than one study gives."""
 
 import math
+from collections.abc import Iterable
 
 from clusterprice.risk.tail import THIN_TAIL, Tail
 
@@ -14,3 +15,8 @@ def thin_tail(tail: Tail, key: str) -> list[str]:
         f"the tail beyond level {tail.level:g} rests on too few paths ({tail.size:.3g} of {tail.paths:,}), so "
         f"its measure is biased and its standard error is unreliable; raise {key} to at least {enough:,}"
     ]
+
+
+def thin_tails(levels: Iterable[float], paths: int, key: str) -> list[str]:
+    """One warning serves for all the levels: the highest asks for the most paths."""
+    return thin_tail(Tail("tvar", max(levels), paths), key)

@@ -5,6 +5,12 @@ from clusterprice.studies.base import Variable
 MONEY = "currency"
 RATIO = "1"
 
+# The probabilities at which distributions are reported.
+PROBABILITIES = (
+    *(0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.25, 0.3, 0.4, 0.5),
+    *(0.6, 0.7, 0.75, 0.8, 0.9, 0.95, 0.975, 0.99, 0.995),
+)
+
 _BY_YEAR = ("information", "year")
 _OVER_NODES = ("year", "probability")
 
@@ -21,6 +27,34 @@ _ALL = (
     Variable("exceedance_probability", "Chance of needing more than today's solvency level", RATIO, ("year",)),
     Variable("reserve_gap", "Mean reserve on future information, less that on today's", MONEY, ("year",)),
     Variable("premium", "Technico-financial premium", MONEY, ("information",)),
+    # Hedging
+    Variable("cost_mean", "Mean of the discounted cost", MONEY, ("approach",)),
+    Variable("cost_std", "Standard deviation of the discounted cost", MONEY, ("approach",)),
+    Variable("cost_quantile", "Quantile of the discounted cost", MONEY, ("approach", "probability")),
+    Variable("cost_var", "VaR of the discounted cost", MONEY, ("approach", "level")),
+    Variable("cost_tvar", "TVaR of the discounted cost", MONEY, ("approach", "level")),
+    Variable("trading_cost", "Mean discounted cost of trading, which the hedged cost includes", MONEY),
+    Variable("pareto_claims_exact", "Expected number of the Pareto book's claims", RATIO, ("pareto_index",)),
+    Variable("pareto_capital_exact", "Capital of the Pareto book", MONEY, ("pareto_index", "year")),
+    Variable("pareto_premium_exact", "Technico-financial premium of the Pareto book", MONEY, ("pareto_index",)),
+    # With-profit contracts
+    Variable("guaranteed_benefit", "Value of the guaranteed benefit", MONEY),
+    Variable("guaranteed_benefit_exact", "Value of the guaranteed benefit, by formula", MONEY),
+    Variable("terminal_bonus", "Value of the surplus from which a terminal bonus is paid", MONEY),
+    Variable("default_option", "Value of the shareholders' option to default", MONEY),
+    Variable("fair_bonus_rate", "Terminal bonus rate at which the contract is worth its premium", RATIO),
+    Variable("policyholder_value", "Value of the contract to the policyholder", MONEY),
+    Variable("esscher_parameter_exact", "Esscher parameter of the risk-neutral measure", RATIO),
+    Variable("growth_rate_exact", "Log of the fund's mean yearly growth", RATIO),
+    Variable("log_return_mean_exact", "Mean of the yearly log return", RATIO),
+    Variable("log_return_variance_exact", "Variance of the yearly log return", RATIO),
+    Variable("log_return_skewness_exact", "Skewness of the yearly log return", RATIO),
+    Variable("log_return_kurtosis_exact", "Excess kurtosis of the yearly log return", RATIO),
+    Variable("risk_bearing_capital", "Risk-bearing capital today", MONEY),
+    Variable("solvency_var", "VaR of minus the solvency index", RATIO, ("level",)),
+    Variable("solvency_tvar", "TVaR of minus the solvency index", RATIO, ("level",)),
+    Variable("solvency_index", "Mean of the solvency index", RATIO),
+    Variable("solvency_index_quantile", "Quantile of the solvency index", RATIO, ("probability",)),
 )
 VARIABLES = {variable.name: variable for variable in _ALL}
 
@@ -30,6 +64,9 @@ DIMENSIONS = {
     "information": ("Information that reserves and capital are set on", RATIO),
     "year": ("Years from today", "year"),
     "probability": ("Cumulative probability", RATIO),
+    "level": ("Confidence level", RATIO),
+    "approach": ("Unhedged (actuarial) or hedged (financial)", RATIO),
+    "pareto_index": ("Pareto index of the claims", RATIO),
 }
 
 

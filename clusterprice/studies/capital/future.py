@@ -5,7 +5,8 @@ from typing import Protocol
 
 from clusterprice.risk.estimate import Estimate
 from clusterprice.studies.base import Workspace, pack
-from clusterprice.studies.capital.outer import PROBABILITIES, OuterPaths
+from clusterprice.studies.capital.outer import OuterPaths
+from clusterprice.studies.variables import PROBABILITIES
 
 
 class Distribution(Protocol):

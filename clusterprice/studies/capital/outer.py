@@ -1,41 +1,19 @@
 """The outer paths, and what they say on today's information; Desmedt et al. (2004), section 7.1."""
 
-from collections.abc import Iterator
-from functools import cached_property
-
 import numpy as np
 
-from clusterprice.contracts.unit_linked import Cohort, CohortPaths
-from clusterprice.models.streams import BLOCK, Streams
+from clusterprice.models.streams import BLOCK
 from clusterprice.risk.estimate import Estimate
 from clusterprice.risk.sample import Sample
 from clusterprice.scenario.capital import CapitalCell
-from clusterprice.studies.base import Stage, Workspace, pack, split_paths, stored_sample
-
-# The probabilities at which the distributions over the nodes are reported.
-PROBABILITIES = (
-    *(0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.25, 0.3, 0.4, 0.5),
-    *(0.6, 0.7, 0.75, 0.8, 0.9, 0.95, 0.975, 0.99, 0.995),
-)
-SECONDS_PER_PATH_MONTH = 25e-9
-_PATH_MONTHS_IN_A_BATCH = 3_600_000
+from clusterprice.studies.base import Stage, Workspace, pack, stored_sample
+from clusterprice.studies.real_world import SECONDS_PER_PATH_MONTH, RealWorldPaths
 
 
-class OuterPaths:
+class OuterPaths(RealWorldPaths):
     def __init__(self, cell: CapitalCell) -> None:
+        super().__init__(cell)
         self.cell = cell
-        self.years, self.months = cell.contract.term, 12 * cell.contract.term
-        self.streams = Streams(cell.seed)
-        self.batches = split_paths(cell.paths, min(_PATH_MONTHS_IN_A_BATCH // self.months, 50_000))
-
-    @cached_property
-    def cohort(self) -> Cohort:
-        return Cohort.of(self.cell.contract, self.cell.portfolio, self.cell.mortality, self.cell.rates)
-
-    def simulate(self, paths: range) -> Iterator[CohortPaths]:
-        """Block by block. Paths are never stored: whoever needs them makes them again."""
-        for streams, size in self.streams.blocks(paths):
-            yield self.cohort.simulate(self.cell.equity, streams, size)
 
     def sample(self, workspace: Workspace, year: int, name: str) -> Sample:
         """Each path's `cost` from that year on, or its `index` then."""

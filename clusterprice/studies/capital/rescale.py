@@ -20,8 +20,9 @@ from clusterprice.risk.sample import Sample
 from clusterprice.risk.tail import Tail
 from clusterprice.studies.base import Stage, Workspace, numbered
 from clusterprice.studies.capital.future import summarise
-from clusterprice.studies.capital.outer import SECONDS_PER_PATH_MONTH, OuterPaths
+from clusterprice.studies.capital.outer import OuterPaths
 from clusterprice.studies.capital.rescaled_paths import NodeLosses, RescaledPaths
+from clusterprice.studies.real_world import SECONDS_PER_PATH_MONTH
 
 # With fewer nodes than this, neighbours are too far apart to give a slope.
 _DENSE = 60

@@ -8,7 +8,8 @@ from clusterprice.risk.sample import Sample
 from clusterprice.risk.tail import Tail
 from clusterprice.studies.base import Stage, Workspace, stored_sample
 from clusterprice.studies.capital.future import summarise
-from clusterprice.studies.capital.outer import SECONDS_PER_PATH_MONTH, OuterPaths
+from clusterprice.studies.capital.outer import OuterPaths
+from clusterprice.studies.real_world import SECONDS_PER_PATH_MONTH
 
 # Divisors of a block, so that a part's outer paths come from one block.
 _PART_SIZES = (1000, 500, 200, 100, 50, 20, 10, 5, 2)

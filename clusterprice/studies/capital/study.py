@@ -8,12 +8,12 @@ from clusterprice.risk.estimate import Estimate, Sections
 from clusterprice.risk.tail import THIN_TAIL, Tail
 from clusterprice.scenario.capital import CapitalCell
 from clusterprice.studies.base import Labels, Results, Stage, Study, Variable, Workspace, gather, numbered
-from clusterprice.studies.capital.outer import PROBABILITIES, OuterPaths
+from clusterprice.studies.capital.outer import OuterPaths
 from clusterprice.studies.capital.rescale import Rescaling
 from clusterprice.studies.capital.resimulate import Resimulation
 from clusterprice.studies.caveats import thin_tail
 from clusterprice.studies.premium import technico_financial_premium
-from clusterprice.studies.variables import variables
+from clusterprice.studies.variables import PROBABILITIES, variables
 
 _OVER_NODES = ("reserve_quantile", "tsl_quantile", "capital_quantile", "exceedance_probability")
 
@@ -55,8 +55,9 @@ class CapitalStudy(Study):
         capital = tsl - reserve
         results.values |= {"reserve": reserve, "tsl": tsl, "capital": capital}
         if pricing := self._cell.pricing:
+            rates = self._cell.rates.yearly_forwards(self._outer.years)
             results.values["premium"] = Estimate.stack(
-                technico_financial_premium(pricing, self._cell.rates.rate, reserve[view, 0], capital[view])
+                technico_financial_premium(pricing, rates, reserve[view, 0], capital[view])
                 for view in range(len(views))
             )
         if (exact := self._outer.cohort.expected_future_costs(self._cell.equity)) is not None:
@@ -85,8 +86,8 @@ class CapitalStudy(Study):
         warnings = thin_tail(Tail(cell.capital.measure, cell.capital.level, cell.paths), "paths")
         if isinstance(self._nested, Resimulation):
             warnings += thin_tail(self._nested.tail, "capital.inner_paths")
-        if not (cell.contract.maturity_guarantee or (cell.contract.death_guarantee and cell.mortality)):
-            return ["every cost is zero: there is no maturity_guarantee, and no death_guarantee with [mortality]"]
+        if no_costs := self._outer.warnings():
+            return no_costs
         rare = np.flatnonzero(np.rint(initial["chance_of_a_claim"].value * cell.paths) < THIN_TAIL)
         if len(rare):
             warnings.append(

@@ -1,0 +1,52 @@
+"""The schema of the studies of with-profit contracts."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from clusterprice.contracts.with_profit import WithProfit
+from clusterprice.models.equity import LevyEquity
+from clusterprice.models.rates import ConstantRate
+from clusterprice.models.samplers import Method
+from clusterprice.parameters import Levels, Parameters, Whole
+from clusterprice.scenario.cell import Cell
+from clusterprice.scenario.rules import HasRiskNeutralMeasure
+
+# Standard & Poor's AAA to B, as Ballotta (2006) gives them in Figure 1.
+RATING_LEVELS = [0.9999, 0.9997, 0.9993, 0.9977, 0.9931, 0.9346]
+
+
+class Sampling(Parameters):
+    """How the risk-neutral paths are drawn. The defaults are the most efficient choice."""
+
+    method: Method = Field("sobol", description="All but `plain` use control variates too")
+    numeraire: Literal["fund", "cash"] = Field("fund", description="The asset in which values are counted")
+
+
+class Solvency(Parameters):
+    """The one-year tail."""
+
+    levels: Levels = Field(RATING_LEVELS, description="The confidence levels")
+    inner_paths: Annotated[int, Field(ge=2, le=10**8), Whole] = Field(
+        description="The risk-neutral paths that value the contract, today and in every outcome"
+    )
+
+
+class WithProfitCell(Cell):
+    contract: WithProfit
+    rates: ConstantRate
+    equity: Annotated[LevyEquity, HasRiskNeutralMeasure]
+    sampling: Sampling = Field(default_factory=lambda: Sampling.model_validate({}))
+
+
+class WithProfitValueCell(WithProfitCell):
+    """The guaranteed benefit, the terminal bonus and the default option; Ballotta (2006), section 2.2."""
+
+    study: Literal["fair-value"]
+
+
+class WithProfitSolvencyCell(WithProfitCell):
+    """Risk-bearing capital after one year; Ballotta (2006), section 2.3."""
+
+    study: Literal["solvency"]
+    solvency: Solvency

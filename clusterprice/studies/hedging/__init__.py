@@ -1,0 +1,1 @@
+"""Hedged against unhedged guarantees; Frantz et al. (2003)."""

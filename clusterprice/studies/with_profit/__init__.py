@@ -1,0 +1,1 @@
+"""With-profit contracts under jumps; Ballotta (2006)."""
