@@ -1,4 +1,4 @@
-"""Text files, however they were saved."""
+"""Files, and their text however it was saved."""
 
 import codecs
 from pathlib import Path
@@ -13,17 +13,23 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
-UNDECODED = "\N{REPLACEMENT CHARACTER}"
 
-
-def read_text(path: Path) -> str:
-    """The text with plain line ends. A byte of an unmarked code page becomes `UNDECODED`, never a guess."""
+def read_bytes(path: Path) -> bytes:
     try:
-        raw = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {(error.strerror or str(error)).lower()}") from None
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
-    text = raw.decode(encoding, errors="replace").lstrip("\ufeff")
+
+
+def decode(content: bytes, path: Path) -> tuple[str, bool]:
+    """The text with plain line ends, and whether its encoding is certain. If not, it is read as Windows-1252."""
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and content.count(0) > len(content) / 3:
+        encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    try:
+        text, certain = content.decode(encoding), True
+    except UnicodeDecodeError:
+        text, certain = content.decode("cp1252", errors="replace"), False
     if "\0" in text:
-        raise InputError(f"{path}: is not a text file, or is UTF-16 with no byte-order mark; save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        raise InputError(f"{path}: is not a text file")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), certain

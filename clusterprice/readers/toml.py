@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from clusterprice.errors import InputError
-from clusterprice.readers.text import UNDECODED, read_text
+from clusterprice.readers.text import decode, read_bytes
 
 _HINTS = {
     r"[“”‘’]": "use straight quotes",  # noqa: RUF001
@@ -19,13 +19,13 @@ _HINTS = {
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    text, certain = decode(read_bytes(path), path)
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: is not valid TOML: {error}{_offending_line(text, str(error))}") from None
     # In a comment, a byte of some old code page does no harm.
-    if UNDECODED in repr(document):
+    if not certain and not repr(document).isascii():
         raise InputError(f"{path}: has a name that is not in UTF-8; save the file as UTF-8")
     return document
 
