@@ -7,11 +7,12 @@ from typing import Annotated
 import typer
 
 from clusterprice import __version__
-from clusterprice.cli import check, run, status
+from clusterprice.cli import check, fit, run, status
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (run.run, check.check, status.status):
     app.command()(command)
+app.add_typer(fit.app, name="fit")
 
 
 def _print_version(wanted: bool) -> None:

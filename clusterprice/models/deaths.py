@@ -25,15 +25,15 @@ def death_probabilities(hazard: FloatArray) -> FloatArray:
 
 
 def simulate_deaths(streams: Streams, hazard: FloatArray, lives: int, paths: int) -> NDArray[np.int32]:
-    """Deaths by month and path."""
+    """Deaths by month and path. The hazard is by month, or by month and path."""
     deaths = np.zeros((len(hazard), paths), dtype=np.int32)
-    cumulative = np.append(0.0, np.cumsum(hazard))
+    cumulative = np.append(0.0, np.cumsum(hazard.reshape(len(hazard), -1)[:, 0]))
     expected = lives * -math.expm1(-cumulative[-1])
     if expected == 0:
         return deaths
     generator = streams.generator(Purpose.DEATHS)
     alive = np.full(paths, lives)
-    if expected > _FEW_DEATHS * len(hazard):
+    if hazard.ndim > 1 or expected > _FEW_DEATHS * len(hazard):
         for month, probability in enumerate(-np.expm1(-hazard)):
             deaths[month] = generator.binomial(alive, probability)
             alive -= deaths[month]

@@ -18,6 +18,8 @@ class Purpose(IntEnum):
     DEATHS = 2
     TIES = 3
     MIXING = 4
+    LONGEVITY = 5
+    PRICES = 6
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Laws of mortality."""
+"""Makeham's law."""
 
 from typing import Annotated, Literal
 
@@ -7,6 +7,7 @@ from pydantic import Field
 from scipy.special import exprel
 
 from clusterprice.arrays import FloatArray
+from clusterprice.models.mortality.base import MortalityModel
 from clusterprice.parameters import Age, Parameters
 
 Force = Annotated[float, Field(ge=0, le=1)]
@@ -21,7 +22,7 @@ class OlderAges(Parameters):
     gamma: Ageing = Field(description="Replaces `gamma`")
 
 
-class Makeham(Parameters):
+class Makeham(MortalityModel):
     """Force of mortality `alpha + beta * exp(gamma * age)`; Desmedt et al. (2004), eq. 27."""
 
     model: Literal["makeham"]
@@ -31,7 +32,6 @@ class Makeham(Parameters):
     above: OlderAges | None = Field(None, description="Other parameters from some age on")
 
     def monthly_hazard(self, age: float, months: int) -> FloatArray:
-        """The force integrated over each month; a life survives it with probability `exp(-hazard)`."""
         ages = age + np.arange(months + 1) / 12
         if self.above is None:
             return self.alpha / 12 + _gompertz(self.beta, self.gamma, ages)

@@ -1,0 +1,56 @@
+"""A fitted model, and its file."""
+
+import hashlib
+import os
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from clusterprice.errors import InputError
+from clusterprice.readers.text import read_bytes
+from clusterprice.readers.toml import read_toml
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A model fitted to data."""
+
+    name: str
+    """The scenario table that it fills: "equity" or "mortality"."""
+    table: dict[str, Any]
+    """That table, ready for a scenario."""
+    diagnostics: dict[str, Any]
+    """What the file holds as `[fit]`, which a run ignores."""
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write a TOML file for a scenario's `include`. It may replace an earlier fit, but no other file."""
+        path = Path(path)
+        if path.exists() and not _is_a_fit(path):
+            raise InputError(f"{path}: exists and is not a fit, so it is left alone; choose another name")
+        text = tomli_w.dumps({self.name: self.table, "fit": self.diagnostics})
+        # The writer gives each number a line, which buries the few that a reader wants.
+        text = re.sub(r"\[\n(?:\s+[-\d.e+]+,\n)+\s*\]", lambda row: f"[{' '.join(row[0][1:-1].split())[:-1]}]", text)
+        try:
+            path.write_text(text, encoding="utf-8")
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {(error.strerror or str(error)).lower()}") from None
+
+
+def provenance(*paths: Path) -> list[dict[str, str]]:
+    return [{"file": path.name, "sha256": hashlib.sha256(read_bytes(path)).hexdigest()} for path in paths]
+
+
+def rounded(values: Any, digits: int = 6) -> Any:
+    """A number or nested lists of them, for diagnostics that people read."""
+    return np.vectorize(lambda value: float(f"{value:.{digits}g}"), otypes=[float])(values).tolist()
+
+
+def _is_a_fit(path: Path) -> bool:
+    try:
+        return ("fit" in (document := read_toml(path)) and "study" not in document) or not document
+    except InputError:
+        return False

@@ -1,0 +1,45 @@
+"""`clusterprice fit`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, cast
+
+import typer
+
+from clusterprice.cli.common import exit_status
+
+if TYPE_CHECKING:
+    from clusterprice.calibration.fit import Fit
+
+app = typer.Typer(no_args_is_help=True, help="Fit a model to data, for a scenario to include.")
+
+Out = Annotated[Path, typer.Option(metavar="FIT.toml", help="The file to write.")]
+
+
+@app.command()
+def mortality(
+    deaths: Annotated[Path, typer.Argument(help="A Human Mortality Database file, or a table by year and age.")],
+    exposures: Annotated[Path, typer.Argument(help="The same, of exposures to risk.")],
+    out: Out,
+    sex: Annotated[str | None, typer.Option(help="male, female or total, where the files have several.")] = None,
+    years: Annotated[str | None, typer.Option(metavar="FIRST:LAST", help="By default, all.")] = None,
+    ages: Annotated[str | None, typer.Option(metavar="FIRST:LAST", help="By default, up to 85.")] = None,
+    shock: Annotated[
+        list[str] | None, typer.Option(metavar="YEAR|FIRST:LAST", help="A passing rise in mortality. May be repeated.")
+    ] = None,
+    method: Annotated[str, typer.Option(help="svd, with the refit to total deaths; or poisson.")] = "svd",
+) -> None:
+    """Fit the Lee-Carter model, closed to age 110."""
+    with exit_status():
+        from clusterprice.calibration.mortality import fit_mortality
+
+        chosen = cast(Any, {"sex": sex and sex.lower(), "method": method})
+        _finish(fit_mortality(deaths, exposures, years=years, ages=ages, shocks=shock or (), **chosen), out)
+
+
+def _finish(fit: "Fit", out: Path) -> None:
+    from clusterprice.report.fits import fit_tables
+
+    fit.write(out)
+    print(*fit_tables(fit), *(f"Note: {note}." for note in fit.diagnostics["notes"]), sep="\n\n")
+    print(f'The fit is in {out}; a scenario takes it with include = ["{out.name}"]', file=sys.stderr)
