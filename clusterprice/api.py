@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
+from clusterprice.calibration.fit import Fit as Fit
+from clusterprice.calibration.mortality import fit_mortality as fit_mortality
 from clusterprice.cluster.options import Engine
 from clusterprice.errors import InputError, ResultWarning
 from clusterprice.report.progress import progress_display

@@ -10,7 +10,7 @@ from clusterprice.models.deaths import death_probabilities, simulate_deaths
 from clusterprice.models.equity.levy import lognormal_shortfall
 from clusterprice.models.equity.lognormal import Lognormal
 from clusterprice.models.equity.regime_switching import RegimeSwitching
-from clusterprice.models.mortality import Makeham
+from clusterprice.models.mortality.makeham import Makeham
 from clusterprice.models.streams import Purpose, Streams
 from tests.helpers import case
 

@@ -1,6 +1,6 @@
 """Unit-linked policies with guarantees at death and at maturity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from clusterprice.arrays import FloatArray
 from clusterprice.jit import kernel
 from clusterprice.models.deaths import death_probabilities, simulate_deaths, survival
 from clusterprice.models.equity.base import EquityModel, EquityPaths
-from clusterprice.models.mortality import Makeham
+from clusterprice.models.mortality.base import Longevity, MortalityModel
 from clusterprice.models.rates import ConstantRate
 from clusterprice.models.streams import Streams
 from clusterprice.parameters import Age, Amount, Parameters, PositiveAmount, Share, Term, Whole
@@ -41,6 +41,7 @@ class CohortPaths:
 
     equity: EquityPaths
     deaths: NDArray[np.int32]
+    longevity_walk: FloatArray | None
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Cohort:
 
     lives: int
     hazard: FloatArray
+    longevity: Longevity | None
     fund: FloatArray
     """After fees, if the index stays at 1."""
     discount: FloatArray
@@ -56,12 +58,15 @@ class Cohort:
     maturity_guarantee: float
 
     @classmethod
-    def of(cls, contract: UnitLinked, portfolio: Portfolio, mortality: Makeham | None, rates: ConstantRate) -> "Cohort":
+    def of(
+        cls, contract: UnitLinked, portfolio: Portfolio, mortality: MortalityModel | None, rates: ConstantRate
+    ) -> "Cohort":
         months = 12 * contract.term
         years = np.arange(1, months + 1) / 12
         return cls(
             lives=portfolio.lives,
             hazard=mortality.monthly_hazard(portfolio.age, months) if mortality else np.zeros(months),
+            longevity=mortality.longevity(portfolio.age, months) if mortality else None,
             fund=portfolio.fund * np.exp(-contract.fee * years),
             discount=rates.discount(years),
             death_guarantee=contract.death_guarantee,
@@ -77,23 +82,29 @@ class Cohort:
         """The discount factor to the start of each year."""
         return np.append(1.0, self.discount[11:-1:12])
 
-    def after(self, year: int, lives: int, index: float) -> "Cohort":
-        """What is left at the start of a later year, with the index and the discount factor reset to 1."""
-        rest = slice(12 * year, None)
-        return Cohort(
-            lives,
-            self.hazard[rest],
-            self.fund[rest] * index,
-            self.discount[rest] / self.discount[12 * year - 1],
-            self.death_guarantee,
-            self.maturity_guarantee,
+    def after(self, year: int, paths: CohortPaths, path: int) -> "Cohort":
+        """What is left on one path at the start of a later year, with the index and the discount factor reset to 1."""
+        month = 12 * year
+        hazard, longevity = self.hazard[month:], self.longevity
+        if longevity and paths.longevity_walk is not None:
+            longevity = Longevity(longevity.loading[month:], longevity.steps[year:])
+            hazard = hazard * np.exp(longevity.loading * paths.longevity_walk[year - 1, path])
+        return replace(
+            self,
+            lives=self.lives - int(paths.deaths[:month, path].sum()),
+            hazard=hazard,
+            longevity=longevity,
+            fund=self.fund[month:] * paths.equity.index[month, path],
+            discount=self.discount[month:] / self.discount[month - 1],
         )
 
     def simulate(self, equity: EquityModel, streams: Streams, paths: int, regime: int | None = None) -> CohortPaths:
-        return CohortPaths(
-            equity.simulate(streams, self.months, paths, regime),
-            simulate_deaths(streams, self.hazard, self.lives, paths),
-        )
+        hazard, walk = self.hazard, None
+        if self.longevity:
+            walk = self.longevity.walk(streams, paths)
+            hazard = self.longevity.hazard(hazard, walk)
+        deaths = simulate_deaths(streams, hazard, self.lives, paths)
+        return CohortPaths(equity.simulate(streams, self.months, paths, regime), deaths, walk)
 
     def future_costs(self, paths: CohortPaths) -> FloatArray:
         """By year and path: the claims from the year's start on, discounted to it; Desmedt et al., eq. 6."""
@@ -116,6 +127,8 @@ class Cohort:
 
     def expected_future_costs(self, equity: EquityModel) -> FloatArray | None:
         """The exact mean of `future_costs`: a sum of puts; Frantz et al. (2003), eq. 7."""
+        if self.longevity:
+            return None
         claims = np.zeros(self.months)
         for guarantee, claimants in self.expected_claimants():
             shortfall = equity.expected_shortfall(np.where(claimants > 0, guarantee / self.fund, 0))

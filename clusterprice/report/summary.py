@@ -6,7 +6,7 @@ import textwrap
 
 import xarray as xr
 
-from clusterprice.report import capital, hedging, with_profit
+from clusterprice.report import capital, hedging, profit_sharing, with_profit
 from clusterprice.report.numbers import counted
 from clusterprice.report.tables import Column, Table, entry
 
@@ -15,6 +15,7 @@ _STUDIES = {
     ("hedging", "unit-linked"): hedging,
     ("fair-value", "with-profit"): with_profit,
     ("solvency", "with-profit"): with_profit,
+    ("fair-value", "profit-sharing"): profit_sharing,
 }
 _MOST_CELLS = 30
 _WIDTH = 100
@@ -29,7 +30,9 @@ def summary(results: xr.Dataset) -> str:
     facts += [f"seed {scenario['seed']}"] if "seed" in scenario and "variant" not in axes else []
     title = f"{', '.join(facts)} (value ± standard error)"
 
-    columns = [column for column in study.headline(results) if column.name in results]
+    solved = [str(name) for name in results.data_vars if results[name].attrs["long_name"].startswith("Fair value of ")]
+    columns = [Column(name.replace("_", " ").capitalize().replace(" ", "\n", 1), name) for name in solved]
+    columns += [column for column in study.headline(results) if column.name in results]
     if axes:
         tables = [_by_cell(results, title, axes, columns)]
     else:

@@ -68,6 +68,11 @@ class Estimate:
     def times(self, other: "Estimate") -> "Estimate":
         return Estimate.of(self.value * other.value, (self * other.value + other * self.value).deviations)
 
+    def root(self) -> "Estimate":
+        """The square root of a variance, which rounding may have left a little below zero."""
+        root = np.sqrt(np.maximum(self.value, 0))
+        return Estimate.of(root, self.deviations / np.where(root > 0, 2 * root, np.inf)[..., None])
+
     def shifted(self, constant: FloatArray | float) -> "Estimate":
         return Estimate.of(self.value + constant, self.deviations)
 

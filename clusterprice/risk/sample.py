@@ -30,9 +30,7 @@ class Sample:
 
     def deviation(self) -> Estimate:
         centre, paths = self.mean().value, self.sections.paths
-        variance = self.mean_of(lambda values: (values - centre) ** 2) * (paths / (paths - 1))
-        deviation = np.sqrt(variance.value)
-        return Estimate.of(deviation, variance.deviations / (2 * deviation or 1))
+        return (self.mean_of(lambda values: (values - centre) ** 2) * (paths / (paths - 1))).root()
 
     def negated(self) -> "Sample":
         return Sample(self.sections.paths, lambda: (-values for values in self._read()))

@@ -16,3 +16,8 @@ class Cell(Parameters):
     seed: Annotated[int, Field(ge=0, lt=2**63), Whole] = Field(description="Fixes every random number")
     paths: Annotated[int, Field(ge=2, le=MOST_PATHS), Whole] = Field(description="The number of outer paths")
     stepping: Literal["exact"] = Field("exact", description="How the models step through time")
+
+    @classmethod
+    def prepared(cls, document: dict[str, Any]) -> dict[str, Any]:
+        """The document as it is to be validated."""
+        return document

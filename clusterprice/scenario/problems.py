@@ -116,7 +116,7 @@ def _where_it_belongs(name: str, table: type[BaseModel], root: type[BaseModel]) 
         members = tables_in(field)
         if table not in members and any(name in member.model_fields for member in members):
             return f"it belongs in [{home}]"
-    return suggest(name, [*table.model_fields, *(["sweep", "variants"] if table is root else [])])
+    return suggest(name, [*table.model_fields, *(["include", "sweep", "variants"] if table is root else [])])
 
 
 def _what_is_wanted(key: str, field: FieldInfo) -> str:

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, ValidationInfo
 from clusterprice.models.equity.base import EquityModel
 from clusterprice.models.equity.merton import Merton
 from clusterprice.models.equity.variance_gamma import VarianceGamma
+from clusterprice.models.mortality.base import MortalityModel
 
 # Beyond this the risk-neutral jumps cannot be counted in reasonable time.
 _MOST_JUMPS = 5000
@@ -31,3 +32,9 @@ def _has_risk_neutral_measure(equity: EquityModel, info: ValidationInfo) -> Equi
 
 
 HasRiskNeutralMeasure = AfterValidator(_has_risk_neutral_measure)
+
+
+def require_ages(mortality: MortalityModel, age: float, term: int) -> None:
+    youngest, end = mortality.ages
+    if age < youngest or age + term > end:
+        raise ValueError(f"covers ages {youngest:g} to {end - 1:g}, and a life aged {age:g} needs it for {term} years")

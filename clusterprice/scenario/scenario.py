@@ -10,6 +10,7 @@ from clusterprice.errors import InputError
 from clusterprice.readers.toml import parse_key, read_toml
 from clusterprice.scenario.document import Document, plain, with_value, without
 from clusterprice.scenario.grid import Grid
+from clusterprice.scenario.includes import with_includes
 from clusterprice.scenario.schema import validate
 
 _MOST_PROBLEMS = 40
@@ -30,11 +31,11 @@ class Scenario:
         self, source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
     ) -> None:
         if isinstance(source, Mapping):
-            origin, document = "scenario", plain(source)
+            origin, folder, document = "scenario", Path(), plain(source)
         else:
-            origin, document = os.fspath(source), read_toml(Path(source))
+            origin, folder, document = os.fspath(source), Path(source).parent, read_toml(Path(source))
         try:
-            self._document = _resolve(document, plain(overrides or {}))
+            self._document = _resolve(document, plain(overrides or {}), folder)
         except InputError as error:
             raise InputError(*(f"{origin}: {problem}" for problem in error.problems)) from None
 
@@ -49,15 +50,17 @@ class Scenario:
         return f"Scenario({self._document!r})"
 
 
-def _resolve(document: Document, overrides: Document) -> Document:
+def _resolve(document: Document, overrides: Document, folder: Path) -> Document:
     for key, value in overrides.items():
         document = with_value(document, parse_key(key), value)
-    grid = Grid(document)
+    grid = Grid(with_includes(document, folder))
     ignored = [
         f"""{key}: is swept, so setting it has no effect; set 'sweep."{key}"' to a list instead"""
         for key in overrides
         if key in grid.sweep
     ]
+    if isinstance(solve := grid.base.get("solve"), dict) and solve.get("key") in list(grid.sweep):
+        ignored.append(f"{solve['key']}: is solved for, so it cannot be swept too")
     if problems := [*grid.problems, *ignored, *_problems_in_cells(grid)]:
         raise InputError(*problems)
     resolved = validate(grid.document(0)).model_dump(exclude_none=True)

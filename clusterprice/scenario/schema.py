@@ -9,6 +9,7 @@ from clusterprice.scenario.capital import CapitalCell
 from clusterprice.scenario.cell import Cell
 from clusterprice.scenario.hedging import HedgingCell
 from clusterprice.scenario.problems import describe
+from clusterprice.scenario.profit_sharing import ProfitSharingCell
 from clusterprice.scenario.with_profit import WithProfitSolvencyCell, WithProfitValueCell
 
 CELLS: dict[tuple[str, str], type[Cell]] = {
@@ -16,6 +17,7 @@ CELLS: dict[tuple[str, str], type[Cell]] = {
     ("hedging", "unit-linked"): HedgingCell,
     ("fair-value", "with-profit"): WithProfitValueCell,
     ("solvency", "with-profit"): WithProfitSolvencyCell,
+    ("fair-value", "profit-sharing"): ProfitSharingCell,
 }
 
 
@@ -47,6 +49,7 @@ def validate(document: dict[str, Any]) -> Cell:
 
 def _validate_as(cell: type[Cell], document: dict[str, Any]) -> Cell:
     try:
+        document = cell.prepared(document)
         return cell.model_validate(document, context=document)
     except ValidationError as error:
         raise InputError(*describe(cell, error)) from None

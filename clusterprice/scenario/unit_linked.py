@@ -1,12 +1,13 @@
 """The tables that every study of unit-linked policies has."""
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from clusterprice.contracts.unit_linked import Portfolio, UnitLinked
 from clusterprice.models.equity import Equity
-from clusterprice.models.mortality import Makeham
+from clusterprice.models.mortality import Mortality
 from clusterprice.models.rates import ConstantRate
 from clusterprice.scenario.cell import Cell
+from clusterprice.scenario.rules import require_ages
 
 
 class UnitLinkedCell(Cell):
@@ -14,4 +15,11 @@ class UnitLinkedCell(Cell):
     portfolio: Portfolio
     rates: ConstantRate
     equity: Equity
-    mortality: Makeham | None = Field(None, description="Without it nobody dies")
+    mortality: Mortality | None = Field(None, description="Without it nobody dies")
+
+    @field_validator("mortality")
+    @classmethod
+    def _covers_the_portfolio(cls, mortality: Mortality | None, info: ValidationInfo) -> Mortality | None:
+        if mortality and {"portfolio", "contract"} <= info.data.keys():
+            require_ages(mortality, info.data["portfolio"].age, info.data["contract"].term)
+        return mortality

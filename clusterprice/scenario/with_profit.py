@@ -1,16 +1,17 @@
 """The schema of the studies of with-profit contracts."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from clusterprice.contracts.with_profit import WithProfit
 from clusterprice.models.equity import LevyEquity
 from clusterprice.models.rates import ConstantRate
 from clusterprice.models.samplers import Method
-from clusterprice.parameters import Levels, Parameters, Whole
+from clusterprice.parameters import Levels, Parameters, Whole, written
 from clusterprice.scenario.cell import Cell
 from clusterprice.scenario.rules import HasRiskNeutralMeasure
+from clusterprice.scenario.solve import SolvableCell
 
 # Standard & Poor's AAA to B, as Ballotta (2006) gives them in Figure 1.
 RATING_LEVELS = [0.9999, 0.9997, 0.9993, 0.9977, 0.9931, 0.9346]
@@ -39,10 +40,19 @@ class WithProfitCell(Cell):
     sampling: Sampling = Field(default_factory=lambda: Sampling.model_validate({}))
 
 
-class WithProfitValueCell(WithProfitCell):
+class WithProfitValueCell(WithProfitCell, SolvableCell):
     """The guaranteed benefit, the terminal bonus and the default option; Ballotta (2006), section 2.2."""
 
+    SOLVABLE: ClassVar = {"contract.participation": (0.0, 1.0), "contract.guaranteed_rate": (-0.2, 0.2)}
+
     study: Literal["fair-value"]
+
+    @field_validator("contract")
+    @classmethod
+    def _bonus_rate_is_given(cls, contract: WithProfit, info: ValidationInfo) -> WithProfit:
+        if written(info, "solve") and contract.terminal_bonus_rate is None:
+            raise ValueError("needs a terminal_bonus_rate for [solve]; at the fair one, any terms are fair")
+        return contract
 
 
 class WithProfitSolvencyCell(WithProfitCell):

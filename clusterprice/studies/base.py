@@ -35,6 +35,11 @@ class MemoryWorkspace:
     def get(self, keys: Iterable[str]) -> Iterator[Record]:
         return (self._records[key] for key in keys)
 
+    def run(self, stages: Iterable["Stage"]) -> None:
+        for stage in stages:
+            for part in range(stage.parts):
+                stage.run(part, self)
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -92,9 +97,7 @@ class Study(ABC):
     def compute(self) -> Results:
         """The whole cell, here and now."""
         workspace = MemoryWorkspace()
-        for stage in self.stages():
-            for part in range(stage.parts):
-                stage.run(part, workspace)
+        workspace.run(self.stages())
         return self.results(workspace)
 
 

@@ -57,8 +57,7 @@ class Resimulation:
 
     def _value_node(self, block: CohortPaths, path: int, year: int) -> tuple[float, float]:
         outer, month, column = self._outer, 12 * year, path % BLOCK
-        lives = outer.cohort.lives - int(block.deaths[:month, column].sum())
-        cohort = outer.cohort.after(year, lives, float(block.equity.index[month, column]))
+        cohort = outer.cohort.after(year, block, column)
         regime = block.equity.regime_before(month, column)
         costs = np.concatenate(
             [

@@ -13,7 +13,9 @@ class WithProfitValueStudy(Study):
         self._paths, self._bonus_rate = RiskNeutralPaths(cell, cell.paths), cell.contract.terminal_bonus_rate
 
     def variables(self) -> list[Variable]:
-        return variables(*self._paths.variable_names(), *["policyholder_value"] * (self._bonus_rate is not None))
+        return variables(
+            *self._paths.variable_names(), *["policyholder_value", "insurer_value"] * (self._bonus_rate is not None)
+        )
 
     def coordinates(self) -> Mapping[str, Labels]:
         return {}
@@ -26,5 +28,6 @@ class WithProfitValueStudy(Study):
         results = self._paths.report(today)
         if self._bonus_rate is not None:
             options = today.terminal_bonus * self._bonus_rate - today.default_option
-            results.values["policyholder_value"] = options.shifted(today.guaranteed_benefit_exact)
+            value = results.values["policyholder_value"] = options.shifted(today.guaranteed_benefit_exact)
+            results.values["insurer_value"] = (value * -1).shifted(self._paths.contract.premium)
         return results

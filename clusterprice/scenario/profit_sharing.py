@@ -1,0 +1,85 @@
+"""The schema of the study of profit-sharing contracts."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from clusterprice.contracts.profit_sharing import ProfitSharing
+from clusterprice.models.equity.lognormal import Lognormal
+from clusterprice.models.market import Correlation, Fund
+from clusterprice.models.mortality import Mortality
+from clusterprice.models.rates import ConstantRate, Inflation, MeanReverting, Rates
+from clusterprice.parameters import Age, Parameters, Whole, absent, written
+from clusterprice.scenario.rules import require_ages
+from clusterprice.scenario.solve import SolvableCell
+
+
+class Policyholder(Parameters):
+    """Needed where there is mortality."""
+
+    age: Age = Field(description="Today's age")
+
+
+class Sampling(Parameters):
+    """How the paths are drawn."""
+
+    numeraire: Literal["cash", "bond"] = Field("cash", description="`bond` is the forward measure to the term")
+    fitting_paths: Annotated[int, Field(ge=1000, le=10**8), Whole] = Field(
+        100_000, description="The paths, apart from `paths`, on which the rule for surrender is fitted"
+    )
+
+    @field_validator("numeraire")
+    @classmethod
+    def _steps_are_exact(cls, numeraire: str, info: ValidationInfo) -> str:
+        if numeraire == "bond" and written(info, "stepping") == "annual-euler":
+            raise ValueError('is "bond", whose prices hold only for stepping = "exact"')
+        return numeraire
+
+
+class ProfitSharingCell(SolvableCell):
+    """The value of each account, with deaths and surrenders; Wu (2009)."""
+
+    SOLVABLE: ClassVar = {
+        "contract.insurer_share": (0.0, 1.0),
+        "contract.insured_share": (0.0, 1.0),
+        "contract.guaranteed_rate": (-0.2, 0.2),
+        "contract.surrender.penalty": (0.0, 1.0),
+    }
+
+    study: Literal["fair-value"]
+    stepping: Literal["exact", "annual-euler"] = Field(  # type: ignore[assignment]
+        "exact", description="`annual-euler` takes Euler steps of a year, each year earning its opening rate"
+    )
+    contract: ProfitSharing
+    portfolio: Policyholder | None = Field(None, description="Needed where there is mortality")
+    rates: Rates
+    inflation: Inflation = Field(ConstantRate(model="constant", rate=0.0), description="Without it there is none")
+    equity: Lognormal
+    fund: Fund = Field(default_factory=lambda: Fund.model_validate({}))
+    correlation: Correlation = Field(default_factory=lambda: Correlation.model_validate({}))
+    mortality: Mortality | None = Field(None, description="Without it nobody dies")
+    sampling: Sampling = Field(default_factory=lambda: Sampling.model_validate({}))
+
+    @field_validator("rates", "inflation")
+    @classmethod
+    def _euler_steps_are_stable(cls, model: Parameters, info: ValidationInfo) -> Parameters:
+        if isinstance(model, MeanReverting) and info.data.get("stepping") == "annual-euler" and model.speed > 1:
+            raise ValueError(f'has a speed of {model.speed:g}; above 1 a yearly Euler step overshoots, so use "exact"')
+        return model
+
+    @field_validator("mortality")
+    @classmethod
+    def _covers_the_policyholder(cls, mortality: Mortality | None, info: ValidationInfo) -> Mortality | None:
+        if mortality and absent(info, "portfolio"):
+            raise ValueError("needs the policyholder's age, as [portfolio] age")
+        if mortality and {"portfolio", "contract"} <= info.data.keys():
+            require_ages(mortality, info.data["portfolio"].age, info.data["contract"].term)
+        return mortality
+
+    def solving_range(self) -> tuple[float, float]:
+        """While one share is solved for it stands at zero, so their sum is the other."""
+        assert self.solve
+        low, high = super().solving_range()
+        if self.solve.key.endswith("_share"):
+            high = max(min(high, 1 - self.contract.insured_share - self.contract.insurer_share), low)
+        return low, high

@@ -1,0 +1,1 @@
+"""Profit-sharing contracts; Wu (2009)."""

@@ -1,0 +1,99 @@
+"""Rates, inflation and the fund against textbook formulas and fine Euler steps."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from clusterprice import InputError, Scenario
+from clusterprice.models.market import Correlation, Fund, Market
+from clusterprice.models.rates import OrnsteinUhlenbeck, Vasicek
+from clusterprice.models.streams import Streams
+from tests.helpers import assert_near, case, compute
+
+CORRELATION = Correlation(rates_equity=-0.4, rates_inflation=0.5, equity_inflation=0.2)
+INFLATION = OrnsteinUhlenbeck(model="ornstein-uhlenbeck", mean=0.02, speed=1.5, volatility=0.04, initial=0.06)
+
+
+def vasicek(**changes):
+    return Vasicek(**{"model": "vasicek", "mean": 0.05, "speed": 0.6, "volatility": 0.05, "initial": 0.01, **changes})
+
+
+def stochastic(**changes):
+    return case("profit-sharing-stochastic", **{"sweep": None, "paths": 20_000, "contract__term": 12, **changes})
+
+
+def test_bond_prices_are_equation_4_7():
+    years = np.arange(1, 31)
+    duration, long_rate = (1 - np.exp(-0.6 * years)) / 0.6, 0.05 - 0.05**2 / (2 * 0.6**2)
+    expected = np.exp(-long_rate * (years - duration) - 0.05**2 * duration**2 / 2.4 - 0.01 * duration)
+    np.testing.assert_allclose(vasicek().bond_prices(30), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("speed", [0.0, 1e-9])
+def test_with_no_speed_the_rate_is_a_brownian_motion(speed):
+    years = np.arange(1, 11)
+    np.testing.assert_allclose(vasicek(speed=speed).bond_prices(10), np.exp(0.05**2 * years**3 / 6 - 0.01 * years))
+
+
+def test_exact_steps_have_the_joint_law_of_very_fine_euler_steps():
+    paths = Market(2, vasicek(), INFLATION, 0.2, Fund(equity_weight=0.4, bond_duration=6.0), CORRELATION).simulate(
+        Streams(1), 200_000
+    )
+    ours = np.array(
+        [paths.fund_return.sum(0), -np.log(paths.bond_deflator[1]), paths.log_prices[1], *(s[1] for s in paths.state)]
+    )
+    generator, step, factor = np.random.default_rng(1), 1 / 200, np.linalg.cholesky(CORRELATION.matrix)
+    fine = np.zeros((5, 20_000)) + np.array([[np.log(1)], [0], [0], [0.01], [0.06]])
+    for _ in range(400):
+        equity, rate, inflation = np.sqrt(step) * factor @ generator.standard_normal((3, 20_000))
+        fine[0] += np.log1p((fine[3] - fine[4]) * step + 0.4 * 0.2 * equity - 0.6 * 6 * 0.05 * rate)
+        fine[1:3] += step * fine[3:]
+        fine[3] += 0.6 * (0.05 - fine[3]) * step + 0.05 * rate
+        fine[4] += 1.5 * (0.02 - fine[4]) * step + 0.04 * inflation
+    assert np.all(np.abs(ours.mean(axis=1) - fine.mean(axis=1)) < 4 * stats.sem(fine, axis=1))
+    np.testing.assert_allclose(ours.std(axis=1), fine.std(axis=1), rtol=4 / np.sqrt(40_000))
+    np.testing.assert_allclose(np.corrcoef(ours), np.corrcoef(fine), atol=4 / np.sqrt(20_000))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"rates__speed": 0.0, "rates__initial": 0.01, "inflation__speed": 0.0, "inflation__index_volatility": 0.01},
+        {"fund__mix": "log-average"},
+        {"correlation": {"rates_equity": 1.0, "rates_inflation": -1.0, "equity_inflation": -1.0}},
+    ],
+)
+@pytest.mark.parametrize("numeraire", ["cash", "bond"])
+def test_simulated_bonds_fund_and_prices_are_the_exact_ones(changes, numeraire):
+    results = compute(stochastic(sampling={"numeraire": numeraire}, **changes))
+    for name in ("bond_price", "discounted_fund", "price_index"):
+        assert_near(results[name][:-1], results[f"{name}_exact"][:-1])
+
+
+def test_the_forward_measure_gives_the_same_values():
+    changes = {"rates__volatility": 0.025, "contract__surrender": {"penalty": 0.05}, "sampling__fitting_paths": 20_000}
+    cash, bond = (compute(stochastic(sampling__numeraire=name, **changes)) for name in ("cash", "bond"))
+    for name in ("policyholder_value", "insurer_account", "terminal_deficit", "surrender_option"):
+        assert abs(cash[name].value - bond[name].value) < 4 * np.hypot(cash[name].error, bond[name].error), name
+
+
+def test_with_no_volatility_the_rates_are_constant():
+    calm = compute(stochastic(rates__volatility=0.0, inflation__volatility=0.0))
+    constant = compute(
+        stochastic(rates={"model": "constant", "rate": 0.08}, inflation={"model": "constant", "rate": 0.024})
+    )
+    for name in ("policyholder_value", "insurer_account", "bond_price"):
+        np.testing.assert_allclose(calm[name].packed, constant[name].packed, atol=1e-10)
+
+
+def test_the_log_average_fund_loses_value():
+    results = compute(
+        case("profit-sharing-constant", sweep=None, paths=100, fund={"equity_weight": 0.3, "mix": "log-average"})
+    )
+    assert results["discounted_fund_exact"][-1] == pytest.approx(90.98, abs=0.005)
+
+
+def test_an_impossible_correlation_is_refused_with_its_entries():
+    with pytest.raises(InputError, match=r"is -0.9, and with rates_equity = 0.9 and rates_inflation = 0.8 .* semi-def"):
+        Scenario(stochastic(correlation={"rates_equity": 0.9, "rates_inflation": 0.8, "equity_inflation": -0.9}))
