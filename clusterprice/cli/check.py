@@ -9,7 +9,8 @@ def check(scenario: ScenarioFile, settings: Settings = None) -> None:
     with exit_status():
         from clusterprice import api
 
-        plan = api.check(load(scenario, settings))
+        checked = load(scenario, settings)
+        plan = api.check(checked)
     hours = f"{plan.core_hours:,.0f}" if plan.core_hours >= 10 else f"{plan.core_hours:.2g}"
     working = f", and up to {size(plan.work_bytes)} for each large cell while it runs" if plan.work_bytes else ""
     print(f"{scenario} is valid.")
@@ -18,3 +19,5 @@ def check(scenario: ScenarioFile, settings: Settings = None) -> None:
     print(f"Memory per task  about {size(plan.task_bytes)}, on top of 300 MB for each worker process")
     print(f"Store size       about {size(plan.store_bytes)}{working}")
     print(f"Core-hours       about {hours} ({duration(plan.core_hours * 3600)} on one core)")
+    for note in checked.notes:
+        print(f"Note: {note}.")

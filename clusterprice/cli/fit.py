@@ -17,6 +17,30 @@ Out = Annotated[Path, typer.Option(metavar="FIT.toml", help="The file to write."
 
 
 @app.command()
+def equity(
+    file: Annotated[Path, typer.Argument(help="A table with a column of dates, daily or monthly.")],
+    column: Annotated[str, typer.Option(metavar="NAME", help="The column of levels or returns.")],
+    out: Out,
+    model: Annotated[str, typer.Option(help="gbm or rsln.")] = "rsln",
+    first: Annotated[str | None, typer.Option("--from", metavar="YYYY-MM", help="The first return's month.")] = None,
+    last: Annotated[str | None, typer.Option("--to", metavar="YYYY-MM", help="The last return's month.")] = None,
+    kind: Annotated[
+        str | None, typer.Option(help="levels, returns, percent or log-returns. By default, told from the values.")
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet, where several could be meant.")] = None,
+    regimes: Annotated[int, typer.Option(help="Their number, for rsln.")] = 2,
+    mcmc: Annotated[int | None, typer.Option(metavar="N", help="Draw N times from the posterior.")] = None,
+    seed: Annotated[int, typer.Option(help="For those draws.")] = 1,
+) -> None:
+    """Fit a lognormal or regime-switching model to monthly returns."""
+    with exit_status():
+        from clusterprice.calibration.equity import fit_equity
+
+        chosen = cast(Any, {"model": model, "kind": kind, "regimes": regimes, "mcmc": mcmc, "seed": seed})
+        _finish(fit_equity(file, column=column, first=first, last=last, sheet=sheet, **chosen), out)
+
+
+@app.command()
 def mortality(
     deaths: Annotated[Path, typer.Argument(help="A Human Mortality Database file, or a table by year and age.")],
     exposures: Annotated[Path, typer.Argument(help="The same, of exposures to risk.")],

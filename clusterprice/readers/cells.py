@@ -3,9 +3,14 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
+
+import numpy as np
+
+from clusterprice.arrays import FloatArray
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?")
@@ -33,6 +38,25 @@ def decimal_marks(cells: Iterable[Any]) -> set[str]:
         readable = [mark for mark in ".," if _is_number(bare if mark == "." else bare.translate(_SWAP_MARKS))]
         marks.update(readable if len(readable) == 1 else ())
     return marks
+
+
+def plain_numbers(column: list[Any], point_is_usual: bool) -> FloatArray | None:
+    """A quick way through a large column in which nothing needs interpreting."""
+    kinds = set(map(type, column))
+    if kinds <= {int, float} or (kinds == {str} and point_is_usual and "_" not in "".join(column)):
+        with suppress(ValueError):
+            numbers = np.array(list(map(float, column)))
+            return (
+                numbers
+                if np.isfinite(numbers).all() and not all(map(_EITHER_WAY.fullmatch, _pointed(column)))
+                else None
+            )
+    return None
+
+
+def _pointed(column: list[Any]) -> Iterable[str]:
+    """The cells with a point; with none, a stand-in that is plainly a number."""
+    return [cell for cell in column if isinstance(cell, str) and "." in cell] or ["0"]
 
 
 def number(cell: Any, mark: str | None) -> float:

@@ -29,13 +29,16 @@ def key_of(heading: object) -> str:
 class Table:
     def __init__(self, sheet: Sheet, header: Row, rows: list[Row]) -> None:
         self.sheet, self.header_line, self.rows = sheet, header[0], rows
+        self._all_rows = rows
         self.headings = [cells.text(cell) for cell in header[1]]
         self.keys = [key_of(heading) for heading in self.headings]
 
     def where(self, keep: Iterable[bool]) -> "Table":
-        rows = [row for row, kept in zip(self.rows, keep, strict=True) if kept]
-        part = Table(self.sheet, (self.header_line, self.headings), rows)
-        part._file_marks = self._file_marks
+        return self.reordered(np.flatnonzero(list(keep)))
+
+    def reordered(self, rows: Iterable[int]) -> "Table":
+        part = Table(self.sheet, (self.header_line, self.headings), [self.rows[row] for row in rows])
+        part._all_rows = self._all_rows
         return part
 
     def first_of(self, keys: Collection[str]) -> str | None:
@@ -61,7 +64,14 @@ class Table:
     def numbers(self, key: str, parse: Callable[[Any], Any] = lambda cell: cell) -> FloatArray:
         """`parse` may first strip what is peculiar to a column. A heading with "%" makes percentages of it all."""
         column = list(map(parse, self.column(key)))
+        if "%" not in key and (plain := cells.plain_numbers(column, self.sheet.delimiter in (",", " "))) is not None:
+            return plain
         if "%" in key:
+            if self.sheet.name and any(isinstance(cell, float) and cell for cell in column):
+                raise InputError(
+                    f"{self.sheet.place(self.header_line, self.heading(key))}: a workbook may hold 3% as 3 or as 0.03; "
+                    'take "%" out of the heading, and hold it as 0.03'
+                )
             column = [cell if "%" in str(cell) or cells.is_missing(cell) else f"{cell}%" for cell in column]
         marks = cells.decimal_marks(column)
         mark = min(marks) if marks else self._file_mark(key, column)
@@ -102,6 +112,15 @@ class Table:
         if problems:
             raise InputError(*problems)
 
+    def refuse_repeats(self, key: str, values: Sequence[Value], name: Callable[[Value], str]) -> None:
+        first = {value: row for row, value in reversed(list(enumerate(values)))}
+        repeats = [row for row, value in enumerate(values) if first[value] != row]
+        self.refuse(key, repeats, lambda row: f"{name(values[row])} is on line {self.rows[first[values[row]]][0]} too")
+
+    def lacks(self, column: str, among: Iterable[str]) -> str:
+        advice = suggest(column, map(self.heading, among))
+        return f'{self.sheet.place(self.header_line)}: has no column "{column}"; {advice}'
+
     def note_ignored(self, used: Collection[str | None]) -> None:
         if ignored := [
             f'"{name}"' for name, key in zip(self.headings, self.keys, strict=True) if key and key not in used
@@ -124,7 +143,7 @@ class Table:
 
     @cached_property
     def _file_marks(self) -> set[str]:
-        return cells.decimal_marks(cell for _, row in self.rows for cell in row)
+        return cells.decimal_marks(cell for _, row in self._all_rows for cell in row)
 
 
 def read_table(path: Path, is_header: Callable[[list[str]], bool], wanted: str, sheet: str | None = None) -> Table:

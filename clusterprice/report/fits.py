@@ -8,7 +8,31 @@ from clusterprice.report.tables import Table
 
 
 def fit_tables(fit: Fit) -> list[Table]:
-    return list(_mortality(fit))
+    return list(_mortality(fit) if fit.name == "mortality" else _equity(fit))
+
+
+def _equity(fit: Fit) -> Iterator[Table]:
+    about = fit.diagnostics
+    header, rows = ["Parameter", "Maximum likelihood"], []
+    for estimate in about["parameters"]:
+        rows.append([estimate["name"], with_error(estimate["value"], estimate.get("se", 0))])
+        if fit.draws:
+            posterior = with_error(estimate["posterior_mean"], estimate["posterior_std"])
+            rows[-1] += [posterior, f"{estimate['r_hat']:.3f}", f"{estimate['effective_draws']:,}"]
+    header += ["Posterior mean\n± deviation", "R-hat", "Effective\ndraws"] * bool(fit.draws)
+    notes = (
+        [f"{about['starts_at_the_maximum']} of {about['starts']} starts reached this maximum."]
+        if "starts" in about
+        else []
+    )
+    notes += ["For parameter risk, a scenario that includes this sets equity.posterior.use = true."] * bool(fit.draws)
+    title = f"{fit.table['model']} on {about['observations']} monthly returns, {about['first']} to {about['last']}"
+    yield Table(title, header, rows, notes)
+    models = {fit.table["model"]: about} | ({"gbm": about["lognormal"]} if "lognormal" in about else {})
+    rows = [
+        [name, *(f"{found[key]:,.2f}" for key in ("log_likelihood", "aic", "bic"))] for name, found in models.items()
+    ]
+    yield Table("Goodness of fit; a lower AIC or BIC is better", ["Model", "Log-likelihood", "AIC", "BIC"], rows)
 
 
 def _mortality(fit: Fit) -> Iterator[Table]:
