@@ -16,10 +16,12 @@ class PlainRescaling:
 
     def __init__(self, cell):
         outer = OuterPaths(cell)
-        blocks = list(outer.simulate(range(cell.paths)))
-        self.cell = cell
-        self.index = np.hstack([block.equity.index for block in blocks]).T.copy()
-        self.deaths = np.hstack([block.deaths for block in blocks]).T.copy()
+        self.cell, self.cohorts = cell, list(outer.cohorts())
+        worlds = list(outer.worlds(range(cell.paths)))
+        self.index = np.hstack([world.equity.index for world, _, _ in worlds]).T.copy()
+        paths = [[cohort.simulate(world, streams) for world, streams, _ in worlds] for cohort in self.cohorts]
+        self.deaths = [np.hstack([block.deaths for block in blocks]).T.copy() for blocks in paths]
+        self.survivors = [np.hstack([block.in_force[-1] for block in blocks]) for blocks in paths]
         self._batches = [Rescaling(outer)._lay_out(batch) for batch in range(len(outer.batches))]
 
     def asset_nodes(self, year):
@@ -39,16 +41,20 @@ class PlainRescaling:
     def value_nodes(self, year, partner, nodes):
         """The reserve and the total solvency level at each node."""
         cell, start = self.cell, 12 * year
-        times = np.arange(start + 1, self.index.shape[1]) / 12
-        discount = np.exp(-cell.rates.rate * (times - year))
-        fund = cell.portfolio.fund * np.exp(-cell.contract.fee * times) * self.index[:, start + 1 :]
-        fund /= self.index[:, [start]]
-        deaths = self.deaths[partner, start:] * discount
-        survivors = (cell.portfolio.lives - self.deaths[partner].sum(axis=1)) * discount[-1]
-        tail = Tail(cell.capital.measure, cell.capital.level, cell.paths)
+        tail, book, points = Tail(cell.capital.measure, cell.capital.level, cell.paths), cell.book, []
+        for point in np.flatnonzero(book.term > year):
+            months = np.arange(start + 1, 12 * book.term[point] + 1)
+            discount = cell.rates.discount(months / 12) / cell.rates.discount(np.array(float(year)))
+            fund = book.fund[point] * np.exp(-(book.fee + book.rider_fee)[point] * months / 12) * self.index[:, months]
+            rolled = (1 + book.roll_up[point]) ** (months // 12)
+            guarantees = book.death_guarantee[point] * rolled, book.maturity_guarantee[point] * rolled[-1]
+            claimants = self.deaths[point][partner, start:] * discount, self.survivors[point][partner] * discount[-1]
+            points.append((np.ascontiguousarray(fund / self.index[:, [start]]), *guarantees, *claimants))
         values = []
         for node in nodes:
-            losses = (deaths * np.maximum(cell.contract.death_guarantee - node * fund, 0)).sum(axis=1)
-            losses += survivors * np.maximum(cell.contract.maturity_guarantee - node * fund[:, -1], 0)
+            losses = 0
+            for fund, at_death, at_maturity, deaths, survivors in points:
+                losses += (deaths * np.maximum(at_death - node * fund, 0)).sum(axis=1)
+                losses += survivors * np.maximum(at_maturity - node * fund[:, -1], 0)
             values.append((losses.mean(), tail.value(losses)))
         return np.array(values).T

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from clusterprice.errors import ClusterpriceError, InputError, ResultWarning, RunError
 
 if TYPE_CHECKING:
-    from clusterprice.api import Fit, Plan, Scenario, Status, check, fit_mortality, run, status
+    from clusterprice.api import Fit, Plan, Scenario, Status, check, fit_equity, fit_mortality, run, status
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "Scenario",
     "Status",
     "check",
+    "fit_equity",
     "fit_mortality",
     "run",
     "status",

@@ -7,12 +7,14 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
+from clusterprice.calibration.equity import fit_equity as fit_equity
 from clusterprice.calibration.fit import Fit as Fit
 from clusterprice.calibration.mortality import fit_mortality as fit_mortality
 from clusterprice.cluster.options import Engine
 from clusterprice.errors import InputError, ResultWarning
 from clusterprice.report.progress import progress_display
 from clusterprice.scenario.scenario import Scenario as Scenario
+from clusterprice.scenario.scenario import files_of
 from clusterprice.store.dataset import open_dataset
 from clusterprice.store.store import Store
 from clusterprice.tasks.driver import execute
@@ -60,11 +62,14 @@ def run(
     engine = Engine.choose(executor, address, workers)
     if out is None and isinstance(executor, str) and not engine.is_local:
         raise InputError("out: is missing; workers on other machines need a store that they can all reach")
-    _, manifest = plan_run(_checked(scenario))
+    scenario = _checked(scenario)
+    _, manifest = plan_run(scenario)
     with tempfile.TemporaryDirectory(prefix="clusterprice-") if out is None else nullcontext(out) as location:
         store = Store(location)
         with progress_display(progress) as display:
-            execute(manifest, store, engine, overwrite, display)
+            for note in scenario.notes:
+                display.say(f"Note: {note}.")
+            execute(manifest, files_of(scenario), store, engine, overwrite, display)
         results = open_dataset(store.objects, load=out is None)
     for warning in results.attrs["warnings"]:
         warnings.warn(warning, ResultWarning, stacklevel=2)

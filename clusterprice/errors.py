@@ -33,6 +33,6 @@ class ResultWarning(UserWarning):
 
 def suggest(word: object, allowed: Iterable[str]) -> str:
     """The allowed word that was probably meant, or else all of them."""
-    words = list(allowed)
+    words = {name.lower(): name for name in allowed}
     close = get_close_matches(str(word).lower(), words, n=1, cutoff=0.7)
-    return f"did you mean {close[0]}?" if close else f"allowed: {', '.join(words)}"
+    return f"did you mean {words[close[0]]}?" if close else f"allowed: {', '.join(words.values())}"

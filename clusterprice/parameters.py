@@ -40,12 +40,15 @@ Levels = Annotated[list[Level], Field(min_length=1, max_length=100), Distinct]
 Amount = Annotated[float, Field(ge=0, le=1e15)]
 PositiveAmount = Annotated[float, Field(ge=1e-9, le=1e15)]
 Age = Annotated[float, Field(ge=0, le=130)]
+Lives = Annotated[float, Field(ge=0, le=1e9)]
+RollUp = Annotated[float, Field(ge=0, le=0.5)]
+Duration = Annotated[int, Field(ge=0, le=130), Whole]
 Term = Annotated[int, Field(ge=1, le=100), Whole]
 
 
 def written(info: ValidationInfo, *keys: str) -> Any:
     """The value that the scenario gives for a key of another table, unchecked; None if it has none."""
-    value = info.context
+    value = info.context and info.context["document"]
     for key in keys:
         value = value.get(key) if isinstance(value, dict) else None
     return value

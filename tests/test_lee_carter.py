@@ -6,6 +6,7 @@ from scipy import stats
 
 import clusterprice
 from clusterprice import InputError, fit_mortality
+from clusterprice.models.mortality.base import Lives
 from clusterprice.models.mortality.lee_carter import LeeCarter
 from tests.helpers import assert_near, case, cli, compute, small, write_scenario
 
@@ -174,9 +175,9 @@ def test_a_cohort_follows_its_diagonal_and_stays_within_the_ages(fit):
     forces = np.exp(
         LOG_RATE[[20, 21, 21, 22]] + SENSITIVITY[[20, 21, 21, 22]] * (INDEX[-1] + model.drift * np.array([0, 0, 1, 1]))
     )
-    hazard = model.monthly_hazard(60.3, 24).reshape(2, 12).sum(axis=1)
+    hazard = model.monthly_hazard(Lives.one(60.3), 24).reshape(2, 12).sum(axis=1)
     np.testing.assert_allclose(hazard, (forces.reshape(2, 2) * [0.7, 0.3]).sum(axis=1), rtol=1e-6)
-    with pytest.raises(InputError, match="covers ages 40 to 110, and a life aged 30"):
+    with pytest.raises(InputError, match="30 is before the mortality table, which starts at 40"):
         clusterprice.Scenario(small(mortality=fit.table | {"year": 2015}, portfolio__age=30))
 
 

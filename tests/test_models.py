@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from clusterprice.models.deaths import death_probabilities, simulate_deaths
+from clusterprice.models.equity.base import EquityPaths
 from clusterprice.models.equity.levy import lognormal_shortfall
 from clusterprice.models.equity.lognormal import Lognormal
 from clusterprice.models.equity.regime_switching import RegimeSwitching
+from clusterprice.models.exits import exit_probabilities, simulate_exits
+from clusterprice.models.mortality.base import Lives
 from clusterprice.models.mortality.makeham import Makeham
 from clusterprice.models.streams import Purpose, Streams
 from tests.helpers import case
@@ -58,7 +60,11 @@ def test_simulated_shortfall_is_the_exact_one(model):
 
 
 def test_a_later_start_moves_on_from_the_regime_just_ended():
-    regimes = RegimeSwitching(**THREE).simulate(Streams(4), 1, 50_000, regime=1).regimes[0]
+    regimes = (
+        RegimeSwitching(**THREE)
+        .simulate(Streams(4), 1, 50_000, EquityPaths(np.ones((2, 1)), np.ones((1, 1), np.uint8)))
+        .regimes[0]
+    )
     assert stats.chisquare(np.bincount(regimes), 50_000 * np.array(THREE["transition"][1])).pvalue > 1e-3
 
 
@@ -71,14 +77,15 @@ def test_two_piece_makeham_integrates_its_force_across_the_join():
 
     ages = 64.3 + np.arange(25) / 12
     expected = [integrate.quad(force, start, end, points=[65])[0] for start, end in itertools.pairwise(ages)]
-    np.testing.assert_allclose(law.monthly_hazard(64.3, 24), expected, rtol=1e-9)
+    np.testing.assert_allclose(law.monthly_hazard(Lives.one(64.3), 24)[0], expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("lives", [1, 40, 100_000])
 @pytest.mark.parametrize("hazard", [np.linspace(0.001, 0.05, 36), np.tile([0, 0.3, 0, 50.0], 9)])
-def test_deaths_are_multinomial(lives, hazard):
-    paths, chances = 20_000, death_probabilities(hazard)
-    deaths = simulate_deaths(Streams(5), hazard, lives, paths)
+@pytest.mark.parametrize("by_path", [False, True])
+def test_deaths_are_multinomial(lives, hazard, by_path):
+    paths, chances = 20_000, exit_probabilities(hazard)
+    deaths = simulate_exits(Streams(5), np.outer(hazard, np.ones(paths)) if by_path else hazard, lives, paths)
     assert deaths.sum(axis=0).max() <= lives
     assert not deaths[hazard == 0].any()
     assert np.all(np.abs(deaths.mean(axis=1) - lives * chances) <= 4.5 * np.sqrt(lives * chances / paths))
@@ -88,7 +95,7 @@ def test_deaths_are_multinomial(lives, hazard):
 
 def test_a_longer_term_keeps_the_earlier_months():
     hazard, model = np.full(60, 0.002), RegimeSwitching(**TWO)
-    short, long = (simulate_deaths(Streams(6), hazard[:months], 300, 50) for months in (24, 60))
+    short, long = (simulate_exits(Streams(6), hazard[:months], 300, 50) for months in (24, 60))
     np.testing.assert_array_equal(short, long[:24])
     short, long = (model.simulate(Streams(6), months, 50).index for months in (24, 60))
     np.testing.assert_array_equal(short, long[:25])

@@ -17,7 +17,7 @@ from tests.helpers import case, compute, small
 def assert_matches_plain(document):
     ours, plain = compute(document), PlainRescaling(validate(document))
     close = {"rtol": 1e-10, "atol": 1e-10 * ours["reserve"].value.max()}
-    for year in range(1, document["contract"]["term"]):
+    for year in range(1, plain.cell.book.years):
         nodes, weights = plain.asset_nodes(year)
         partners = plain.partners(year)
         reserve, tsl = np.hstack([plain.value_nodes(year, partner, nodes) for partner in partners])
@@ -68,7 +68,7 @@ def test_a_study_in_several_batches(measure, guarantee, monkeypatch):
 
 def test_classes_are_ranked_by_survivors_and_their_members_copied_equally():
     plain = PlainRescaling(validate(small(paths=3000, capital__survivor_classes=5)))
-    dead = plain.deaths[:, :24].sum(axis=1)
+    dead = plain.deaths[0][:, :24].sum(axis=1)
     partners = plain.partners(2)
     assert set(np.bincount(partners.ravel())) == {5}
     assert all(dead[fewer].min() >= dead[more].max() for fewer, more in pairwise(partners))

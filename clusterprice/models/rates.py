@@ -1,13 +1,15 @@
 """Risk-free interest and inflation."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from scipy.special import exprel
 
 from clusterprice.arrays import FloatArray
 from clusterprice.parameters import Parameters, Rate
+from clusterprice.readers.curve import read_curve
+from clusterprice.readers.inputs import Data, load
 
 # Gauss-Legendre on [0, 1], which is exact to rounding for the exponentials of a mean-reverting rate.
 _points, _weights = np.polynomial.legendre.leggauss(48)
@@ -26,6 +28,40 @@ class ConstantRate(Parameters):
     def yearly_forwards(self, years: int) -> FloatArray:
         """The continuously compounded rate of each year."""
         return np.full(years, self.rate)
+
+    def shifted(self, shift: float) -> Self:
+        return self.model_copy(update={"rate": self.rate + shift})
+
+
+class Curve(Parameters):
+    """Spot rates by maturity, compounded yearly. Discount factors are log-linear between maturities."""
+
+    model: Literal["curve"]
+    file: str = Field(description="A table with a column of maturities, or EIOPA's workbook")
+    column: str | None = Field(None, description="The curve, where the file has several")
+    sheet: str | None = Field(None, description="The workbook's sheet; of EIOPA's, by default `RFR_spot_no_VA`")
+    shift: Rate = Field(0.0, description="A stress: it is added to every continuously compounded rate")
+    _data: Data = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _read(self, info: ValidationInfo) -> Self:
+        self._data = load(info, "curve", read_curve, self.file, column=self.column, sheet=self.sheet)
+        return self
+
+    @property
+    def longest(self) -> float:
+        return float(self._data.arrays["maturity"].max(initial=0))
+
+    def discount(self, years: FloatArray) -> FloatArray:
+        maturity, spot = self._data.arrays["maturity"], self._data.arrays["spot"]
+        logs = np.interp(years, np.append(0, maturity), np.append(0, maturity * np.log1p(spot)), right=np.nan)
+        return np.asarray(np.exp(-logs - self.shift * years))
+
+    def yearly_forwards(self, years: int) -> FloatArray:
+        return np.asarray(-np.diff(np.log(self.discount(np.arange(years + 1.0)))))
+
+    def shifted(self, shift: float) -> Self:
+        return self.model_copy(update={"shift": self.shift + shift})
 
 
 class MeanReverting(Parameters):
@@ -73,5 +109,6 @@ class OrnsteinUhlenbeck(MeanReverting):
     )
 
 
-Rates = Annotated[ConstantRate | Vasicek, Field(discriminator="model")]
+KnownRates = Annotated[ConstantRate | Curve, Field(discriminator="model")]
+Rates = Annotated[ConstantRate | Curve | Vasicek, Field(discriminator="model")]
 Inflation = Annotated[ConstantRate | OrnsteinUhlenbeck, Field(discriminator="model")]

@@ -15,11 +15,12 @@ class Purpose(IntEnum):
 
     RETURNS = 0
     REGIMES = 1
-    DEATHS = 2
+    EXITS = 2
     TIES = 3
     MIXING = 4
     LONGEVITY = 5
     PRICES = 6
+    PARAMETERS = 7
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from clusterprice.report.tables import Column, Table, by_label, largest_gap
+from clusterprice.report.tables import Column, Table, by_label, largest_gap, largest_points
 
 _INFORMATION = {"initial": "today's", "future": "future"}
 _MEASURES = {"var": "VaR", "tvar": "TVaR", "cte": "CTE"}
@@ -32,6 +32,10 @@ def details(results: xr.Dataset) -> Iterator[Table]:
         columns.append(Column("Chance of more\nthan today's TSL", "exceedance_probability"))
     title = f"By year and information ({_MEASURES[capital['measure']]} at {100 * capital['level']:g}%)"
     yield by_label(results, title, "year", columns)
+    if "pure_premium_by_point" in results:
+        yield from largest_points(
+            results, [Column("Allocated TVaR", "allocated_tvar"), Column("Pure premium", "pure_premium_by_point")]
+        )
 
 
 def checks(results: xr.Dataset) -> Iterator[str]:

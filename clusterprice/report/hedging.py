@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from clusterprice.report import capital
-from clusterprice.report.tables import Column, Table, by_label, entry
+from clusterprice.report.tables import Column, Table, by_label, entry, largest_points
 
 _APPROACHES = {"actuarial": "Unhedged", "financial": "Hedged"}
 
@@ -26,6 +26,12 @@ def details(results: xr.Dataset) -> Iterator[Table]:
         for measure in ("VaR", "TVaR")
     ]
     yield by_label(results, "The tail of the discounted cost", "level", columns)
+    level = float(results["level"].max())
+    columns = [
+        Column(f"{word}: TVaR\nat {100 * level:g}%", "allocated_tvar", {"approach": approach, "level": level})
+        for approach, word in _APPROACHES.items()
+    ]
+    yield from largest_points(results, columns)
     if "capital" in results:
         yield from capital.details(results)
         today = {"information": "initial", "year": 0}

@@ -6,13 +6,15 @@ import textwrap
 
 import xarray as xr
 
-from clusterprice.report import capital, hedging, profit_sharing, with_profit
+from clusterprice.report import capital, hedging, profit_sharing, unit_linked, with_profit
 from clusterprice.report.numbers import counted
 from clusterprice.report.tables import Column, Table, entry
 
 _STUDIES = {
     ("capital", "unit-linked"): capital,
     ("hedging", "unit-linked"): hedging,
+    ("fair-value", "unit-linked"): unit_linked,
+    ("solvency", "unit-linked"): unit_linked,
     ("fair-value", "with-profit"): with_profit,
     ("solvency", "with-profit"): with_profit,
     ("fair-value", "profit-sharing"): profit_sharing,

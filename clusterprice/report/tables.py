@@ -1,7 +1,7 @@
 """Tables of results, as text cells, and their layout for a terminal."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -57,7 +57,15 @@ def by_label(results: xr.Dataset, title: str, dim: str, columns: list[Column]) -
         [str(label), *(entry(results, column.name, {**column.where, dim: label}) for column in columns)]
         for label in results[dim].values
     ]
-    return Table(title, [dim.capitalize(), *(column.heading for column in columns)], rows)
+    return Table(title, [dim.replace("_", " ").capitalize(), *(column.heading for column in columns)], rows)
+
+
+def largest_points(results: xr.Dataset, columns: list[Column], most: int = 10) -> Iterator[Table]:
+    """The model points with the highest values in the first column, if the study has any."""
+    if "model_point" in results.dims and columns[0].name in results:
+        order = np.argsort(-results[columns[0].name].sel(columns[0].where).values, kind="stable")
+        title = "By model point" if len(order) <= most else f"The largest {most} of {len(order):,} model points"
+        yield by_label(results.isel(model_point=order[:most]), title, "model_point", columns)
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,15 @@ class Estimate:
         """Add the deviations of a second, independent sample."""
         return Estimate(np.concatenate([self.packed, deviations], axis=-1))
 
+    def less_independent(self, other: "Estimate") -> "Estimate":
+        """The difference from an estimate that comes from other paths."""
+        deviations = np.broadcast_to(-other.deviations, (*self.value.shape, other.deviations.shape[-1]))
+        return self.shifted(-other.value).with_error_from(deviations)
+
+    def condensed(self) -> "Estimate":
+        """With its standard error as its one deviation: small to store, but no longer fit to be combined."""
+        return Estimate.of(self.value, self.error[..., None])
+
     def controlled(self, controls: "Estimate", exact: FloatArray) -> "Estimate":
         """Less the part of the error that a row of control variates, with these exact values, explains."""
         # A control with no error beyond rounding explains nothing.

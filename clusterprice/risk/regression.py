@@ -23,16 +23,20 @@ class Basis:
 
     frame: FloatArray
     degree: int
+    leading: int | None = None
+    """With this, only so many variables are taken to the full degree, and a term has at most two of the rest."""
 
     @classmethod
-    def around(cls, variables: FloatArray, degree: int, margin: float = 0.0) -> "Basis":
+    def around(cls, variables: FloatArray, degree: int, margin: float = 0.0, leading: int | None = None) -> "Basis":
         """Framed on a pilot sample, with its range widened by `margin` deviations."""
         centre, scale = variables.mean(axis=1), variables.std(axis=1)
         # A variable that is constant but for rounding must not be blown up into noise.
         scale = np.where(scale > 1e-10 * np.abs(centre), scale, np.inf)
         reach = np.where(np.isfinite(scale), scale, 0) * margin
         return cls(
-            np.column_stack([centre, scale, variables.min(axis=1) - reach, variables.max(axis=1) + reach]), degree
+            np.column_stack([centre, scale, variables.min(axis=1) - reach, variables.max(axis=1) + reach]),
+            degree,
+            leading,
         )
 
     def sums(self, variables: FloatArray, target: FloatArray, weights: FloatArray) -> FloatArray:
@@ -44,7 +48,7 @@ class Basis:
 
     @property
     def _recipe(self) -> IntArray:
-        return _recipe(len(self.frame), self.degree)
+        return _recipe(len(self.frame), self.degree, self.leading or len(self.frame))
 
 
 def solve_with_copies(sums: FloatArray) -> FloatArray:
@@ -64,12 +68,13 @@ def solve_with_copies(sums: FloatArray) -> FloatArray:
 
 
 @cache
-def _recipe(variables: int, degree: int) -> IntArray:
+def _recipe(variables: int, degree: int, leading: int) -> IntArray:
     """For each term, an earlier term and the variable that multiplies it. The first is the constant."""
     products = [
         product
         for size in range(degree + 1)
         for product in itertools.combinations_with_replacement(range(variables), size)
+        if sum(variable >= leading for variable in product) <= 2
     ]
     return np.array([(products.index(product[:-1]), product[-1] if product else 0) for product in products])
 

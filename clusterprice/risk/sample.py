@@ -1,6 +1,6 @@
 """Exact statistics of one value per path, in memory that does not grow with the paths."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -47,6 +47,14 @@ class Sample:
         var = ranked[:, 1, None]
         count, excess = self._totals(lambda values: np.stack([values > var, np.maximum(values - var, 0)]))
         return Estimate.stack(map(Tail.estimate, tails, ranked, count, excess))
+
+    def tail_edges(self, levels: Sequence[float]) -> FloatArray:
+        """By level: the VaR between its two neighbours, and the share of each loss equal to it that is in the tail."""
+        tails = [Tail("var", level, self.sections.paths) for level in levels]
+        ranked = self.ranked(np.stack([tail.ranks for tail in tails]))
+        var = ranked[:, 1, None]
+        above, equal = self._totals(lambda values: np.stack([values > var, values == var]).astype(float)).sum(axis=-1)
+        return np.column_stack([ranked, (np.array([tail.size for tail in tails]) - above) / equal])
 
     def quantiles(self, probabilities: Iterable[float]) -> Estimate:
         return self.risk_measures("var", probabilities)

@@ -1,14 +1,15 @@
 """The schema of the capital study."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from clusterprice.arrays import FloatArray
+from clusterprice.models.equity.outside import OutsidePaths
 from clusterprice.parameters import Level, Parameters, Rate, Share, Whole, absent, written
 from clusterprice.risk.tail import Measure
-from clusterprice.scenario.unit_linked import UnitLinkedCell
+from clusterprice.scenario.unit_linked import UnitLinkedCell, book_in
 
 MOST_NODES = 100_000
 
@@ -24,7 +25,7 @@ class Capital(Parameters):
     asset_nodes: Annotated[int, Field(ge=1, le=20_000), Whole] = Field(
         500, description="For `rescale`: the fund values kept each year"
     )
-    survivor_classes: Annotated[int, Field(ge=1, le=1000), Whole] = Field(
+    survivor_classes: Annotated[int, Field(ge=1, le=500), Whole] = Field(
         5, description="For `rescale`: the classes of the number of survivors"
     )
     inner_paths: Annotated[int, Field(ge=2, le=10**7), Whole] | None = Field(
@@ -80,9 +81,28 @@ class Pricing(Parameters):
         return rates + self.beta * (self.market_return - rates)
 
 
+def _nested_method_applies(capital: Capital, info: ValidationInfo) -> Capital:
+    book, lapse = book_in(info), info.data.get("lapse")
+    if capital.nested == "rescale":
+        causes = ["a ratchet"] * bool(book and book.ratchet.any()) + ["dynamic lapses"] * bool(lapse and lapse.dynamic)
+        if causes:
+            raise ValueError(
+                f'nested = "rescale" would be wrong with {" and ".join(causes)}, as a path\'s later claims then depend '
+                'on more than its returns; use nested = "resimulate", with inner_paths'
+            )
+    if capital.nested == "resimulate" and isinstance(info.data.get("equity"), OutsidePaths):
+        raise ValueError('outside scenarios give no fresh inner paths; use nested = "rescale" or "none"')
+    return capital
+
+
+NestedMethodApplies = AfterValidator(_nested_method_applies)
+
+
 class CapitalCell(UnitLinkedCell):
     """Reserves, capital and premium over the whole term; Desmedt et al. (2004)."""
 
+    RANDOM_EXITS: ClassVar = True
+
     study: Literal["capital"]
-    capital: Capital
+    capital: Annotated[Capital, NestedMethodApplies]
     pricing: Pricing | None = Field(None, description="Without it there is no premium")

@@ -1,5 +1,6 @@
 """Nested tables of plain values, before validation. No function here changes its arguments."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ def plain(value: Any) -> Any:
     """A copy in which any mapping is a dict, and any array, tuple or NumPy scalar is Python's own."""
     if isinstance(value, Mapping):
         return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
     if hasattr(value, "tolist"):
         return value.tolist()
     return [plain(entry) for entry in value] if isinstance(value, list | tuple | range) else value
@@ -36,7 +39,9 @@ def replaces(table: Any, patch: Any) -> bool:
     """Whether `patch` takes the place of `table`, as opposed to being merged into it."""
     if not (isinstance(table, dict) and isinstance(patch, dict)):
         return True
-    return bool(patch.get("model", table.get("model")) != table.get("model"))
+    # Laws by sex need not name their model, and replace a single law all the same.
+    model = "by-sex" if "model" in table and patch.keys() & {"male", "female"} else table.get("model")
+    return bool(patch.get("model", model) != table.get("model"))
 
 
 def overlay(base: Document, patch: Document) -> Document:

@@ -1,12 +1,12 @@
 """The schema of the hedging study."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
 from clusterprice.models.equity import Equity
 from clusterprice.parameters import Distinct, Levels, Parameters, PositiveAmount, Volatility, Whole, absent
-from clusterprice.scenario.capital import Capital, Pricing
+from clusterprice.scenario.capital import Capital, NestedMethodApplies, Pricing
 from clusterprice.scenario.rules import HasRiskNeutralMeasure
 from clusterprice.scenario.unit_linked import UnitLinkedCell
 
@@ -39,10 +39,14 @@ class Pareto(Parameters):
 class HedgingCell(UnitLinkedCell):
     """The cost of a guarantee, unhedged and hedged; Frantz et al. (2003)."""
 
+    RANDOM_EXITS: ClassVar = True
+
     study: Literal["hedging"]
     equity: Annotated[Equity, HasRiskNeutralMeasure]
     hedging: Hedging = Field(default_factory=lambda: Hedging.model_validate({}))
-    capital: Capital | None = Field(None, description="Adds the `capital` study of the unhedged guarantee")
+    capital: Annotated[Capital, NestedMethodApplies] | None = Field(
+        None, description="Adds the `capital` study of the unhedged guarantee"
+    )
     pricing: Pricing | None = Field(None, description="Adds premiums")
     pareto: Pareto | None = Field(None, description="Adds the comparison with a non-life book")
 

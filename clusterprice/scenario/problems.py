@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
-from clusterprice.errors import suggest
+from clusterprice.errors import InputError, suggest
 
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
 _OUT_OF_BOUNDS = ("greater_than", "greater_than_equal", "less_than", "less_than_equal")
@@ -25,7 +25,12 @@ _KINDS = {
 
 
 def describe(root: type[BaseModel], error: ValidationError) -> list[str]:
-    return [_describe(root, details) for details in error.errors()]
+    problems: list[str] = []
+    for details in error.errors():
+        # A file's problems, and those between tables, name their own place.
+        cause = details.get("ctx", {}).get("error")
+        problems += cause.problems if isinstance(cause, InputError) else [_describe(root, details)]
+    return problems
 
 
 def show(value: object) -> str:

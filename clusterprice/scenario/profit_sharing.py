@@ -2,15 +2,18 @@
 
 from typing import Annotated, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from clusterprice.contracts.profit_sharing import ProfitSharing
+from clusterprice.errors import InputError
 from clusterprice.models.equity.lognormal import Lognormal
 from clusterprice.models.market import Correlation, Fund
 from clusterprice.models.mortality import Mortality
+from clusterprice.models.mortality.base import Lives
 from clusterprice.models.rates import ConstantRate, Inflation, MeanReverting, Rates
-from clusterprice.parameters import Age, Parameters, Whole, absent, written
-from clusterprice.scenario.rules import require_ages
+from clusterprice.parameters import Age, Duration, Parameters, Whole, absent, written
+from clusterprice.scenario.rules import CurveIsLongEnough
 from clusterprice.scenario.solve import SolvableCell
 
 
@@ -18,6 +21,12 @@ class Policyholder(Parameters):
     """Needed where there is mortality."""
 
     age: Age = Field(description="Today's age")
+    sex: Literal["male", "female"] | None = Field(None, description="Needed where mortality differs by sex")
+    duration: Duration = Field(0, description="Whole years since selection, for a select table")
+
+    @property
+    def life(self) -> Lives:
+        return Lives.one(self.age, self.sex, self.duration)
 
 
 class Sampling(Parameters):
@@ -52,7 +61,7 @@ class ProfitSharingCell(SolvableCell):
     )
     contract: ProfitSharing
     portfolio: Policyholder | None = Field(None, description="Needed where there is mortality")
-    rates: Rates
+    rates: Annotated[Rates, CurveIsLongEnough]
     inflation: Inflation = Field(ConstantRate(model="constant", rate=0.0), description="Without it there is none")
     equity: Lognormal
     fund: Fund = Field(default_factory=lambda: Fund.model_validate({}))
@@ -73,7 +82,8 @@ class ProfitSharingCell(SolvableCell):
         if mortality and absent(info, "portfolio"):
             raise ValueError("needs the policyholder's age, as [portfolio] age")
         if mortality and {"portfolio", "contract"} <= info.data.keys():
-            require_ages(mortality, info.data["portfolio"].age, info.data["contract"].term)
+            for _, key, cause in mortality.gaps(info.data["portfolio"].life, np.array([info.data["contract"].term])):
+                raise InputError(f"portfolio.{key}: {cause}")
         return mortality
 
     def solving_range(self) -> tuple[float, float]:

@@ -6,11 +6,11 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from clusterprice.contracts.with_profit import WithProfit
 from clusterprice.models.equity import LevyEquity
-from clusterprice.models.rates import ConstantRate
+from clusterprice.models.rates import KnownRates
 from clusterprice.models.samplers import Method
 from clusterprice.parameters import Levels, Parameters, Whole, written
 from clusterprice.scenario.cell import Cell
-from clusterprice.scenario.rules import HasRiskNeutralMeasure
+from clusterprice.scenario.rules import CurveIsLongEnough, HasRiskNeutralMeasure
 from clusterprice.scenario.solve import SolvableCell
 
 # Standard & Poor's AAA to B, as Ballotta (2006) gives them in Figure 1.
@@ -35,7 +35,7 @@ class Solvency(Parameters):
 
 class WithProfitCell(Cell):
     contract: WithProfit
-    rates: ConstantRate
+    rates: Annotated[KnownRates, CurveIsLongEnough]
     equity: Annotated[LevyEquity, HasRiskNeutralMeasure]
     sampling: Sampling = Field(default_factory=lambda: Sampling.model_validate({}))
 

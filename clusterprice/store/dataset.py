@@ -25,7 +25,9 @@ def publish(objects: Objects, manifest: Manifest, cautions: list[str]) -> None:
     from zarr.codecs import BytesCodec, GzipCodec
 
     documents: dict[str, Any] = {}
-    provenance = manifest.model_dump(include={"store_format", "created", "scenario", "versions"})
+    provenance = manifest.model_dump(
+        include={"store_format", "created", "scenario", "versions", "files", "included", "notes"}
+    )
     group = zarr.create_group(documents, zarr_format=3, attributes={**provenance, "warnings": cautions})
     lengths = {name: len(dimension.labels) for name, dimension in manifest.dimensions.items()}
     for name, dimension in manifest.dimensions.items():

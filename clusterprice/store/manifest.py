@@ -33,6 +33,13 @@ class Manifest(BaseModel):
     created: str
     scenario: dict[str, Any]
     versions: dict[str, str]
+    files: dict[str, str]
+    """The SHA-256 of each data file."""
+    included: dict[str, str]
+    """That of each included file, whose content is in `scenario`."""
+    requests: list[str]
+    """What was read from the data files, in the order in which the store holds it."""
+    notes: list[str]
     chunk: dict[str, int]
     """The dimensions of the grid of cells, in order, and a chunk's length along each."""
     dimensions: dict[str, Dimension]

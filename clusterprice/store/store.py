@@ -12,6 +12,7 @@ from clusterprice.store.receipts import Receipt, is_intact, read_receipts
 
 _RECEIPTS = "receipts"
 _WORK = "work"
+INPUTS = "inputs"
 
 
 def chunk_receipt(chunk: int) -> str:
@@ -57,7 +58,7 @@ class Store:
     def replace(self, old: Manifest, new: Manifest) -> None:
         """Only what the old run wrote is removed; a report that a user put beside it stays."""
         self.reopen()
-        for prefix in (_RECEIPTS, _WORK, *old.arrays, *old.dimensions):
+        for prefix in (_RECEIPTS, _WORK, INPUTS, *old.arrays, *old.dimensions):
             self.objects.delete_all(prefix)
         self.objects.put(MANIFEST, new.encode())
 

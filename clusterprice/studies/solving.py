@@ -66,7 +66,11 @@ class FairTermsStudy(Study):
         for name, value in at.values.items():
             if isinstance(value, Estimate) and isinstance(other := beside.values.get(name), Estimate):
                 slope = (other.value - value.value) / step
-                at.values[name] = Estimate.of(value.value, value.deviations + slope[..., None] * solution.deviations)
+                pull = slope[..., None] * solution.deviations
+                same_sections = pull.shape == value.deviations.shape
+                at.values[name] = (
+                    Estimate.of(value.value, value.deviations + pull) if same_sections else value.with_error_from(pull)
+                )
         return Results({self._name: solution, **at.values}, at.warnings)
 
     def _run(self, trial: int, stage: int, part: int, workspace: Workspace) -> None:

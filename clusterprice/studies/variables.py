@@ -12,6 +12,7 @@ PROBABILITIES = (
 )
 
 _BY_YEAR = ("information", "year")
+_BY_POINT = ("model_point",)
 _OVER_NODES = ("year", "probability")
 
 _ALL = (
@@ -27,6 +28,30 @@ _ALL = (
     Variable("exceedance_probability", "Chance of needing more than today's solvency level", RATIO, ("year",)),
     Variable("reserve_gap", "Mean reserve on future information, less that on today's", MONEY, ("year",)),
     Variable("premium", "Technico-financial premium", MONEY, ("information",)),
+    # Books
+    Variable("pure_premium_by_point", "Pure premium of the model point", MONEY, _BY_POINT),
+    Variable("allocated_tvar", "The model point's part of the book's TVaR", MONEY, _BY_POINT),
+    Variable("cost_mean_by_point", "Mean of the model point's discounted cost", MONEY, ("approach", *_BY_POINT)),
+    Variable("guarantee_value_by_point", "Market value of the model point's guarantees", MONEY, _BY_POINT),
+    Variable("fee_value_by_point", "Market value of the model point's rider fees", MONEY, _BY_POINT),
+    Variable("liability_by_point", "The model point's guarantees less its rider fees, today", MONEY, _BY_POINT),
+    # Unit-linked values and solvency
+    Variable("guarantee_value", "Market value of the guarantees", MONEY),
+    Variable("guarantee_value_exact", "Market value of the guarantees, by formula", MONEY),
+    Variable("fee_value", "Market value of the rider fees", MONEY),
+    Variable("fee_value_exact", "Market value of the rider fees, by formula", MONEY),
+    Variable("liability", "The guarantees less the rider fees, today", MONEY),
+    Variable("delta", "Change in the guarantees less the fees, per relative change in all funds", MONEY),
+    Variable("vega", "Change in the guarantees less the fees, per unit of yearly volatility", MONEY),
+    Variable("rho", "Change in the guarantees less the fees, per unit of every continuous rate", MONEY),
+    Variable("discounted_index", "Mean of the discounted index, which should be 1", RATIO, ("year",)),
+    Variable("loss_var", "VaR of the one-year loss", MONEY, ("level",)),
+    Variable("loss_tvar", "TVaR of the one-year loss", MONEY, ("level",)),
+    Variable("loss_mean", "Mean of the one-year loss", MONEY),
+    Variable("loss_quantile", "Quantile of the one-year loss", MONEY, ("probability",)),
+    Variable("nested_liability", "Liability after a year, by nested simulation", MONEY, ("test_point",)),
+    Variable("proxy_liability", "Liability after a year, by the proxy", MONEY, ("test_point",)),
+    Variable("proxy_error", "Root mean square of proxy_liability less nested_liability", MONEY),
     # Hedging
     Variable("cost_mean", "Mean of the discounted cost", MONEY, ("approach",)),
     Variable("cost_std", "Standard deviation of the discounted cost", MONEY, ("approach",)),
@@ -88,6 +113,8 @@ DIMENSIONS = {
     "information": ("Information that reserves and capital are set on", RATIO),
     "year": ("Years from today", "year"),
     "probability": ("Cumulative probability", RATIO),
+    "model_point": ("Model point, by its id or its row", RATIO),
+    "test_point": ("Outcome that the proxy was not fitted to, from the lowest index up", RATIO),
     "level": ("Confidence level", RATIO),
     "approach": ("Unhedged (actuarial) or hedged (financial)", RATIO),
     "pareto_index": ("Pareto index of the claims", RATIO),

@@ -10,11 +10,13 @@ from clusterprice.cluster.executor import Executor
 from clusterprice.cluster.loop import Loop, TaskFailed
 from clusterprice.cluster.options import Engine
 from clusterprice.errors import InputError, RunError
+from clusterprice.readers.inputs import FileInputs
 from clusterprice.store.dataset import publish
 from clusterprice.store.hold import Hold
 from clusterprice.store.manifest import Manifest
 from clusterprice.store.receipts import Receipt
 from clusterprice.store.store import Store
+from clusterprice.tasks.inputs import store_inputs
 from clusterprice.tasks.ledger import Ledger
 from clusterprice.tasks.refusals import require_same_scenario, require_same_versions
 from clusterprice.tasks.schedule import Schedule, Task
@@ -28,12 +30,14 @@ class Progress(Protocol):
         """`share` is of the whole run's effort. Returns the progress in words."""
 
 
-def execute(wanted: Manifest, store: Store, engine: Engine, overwrite: bool, progress: Progress) -> None:
+def execute(
+    wanted: Manifest, inputs: FileInputs, store: Store, engine: Engine, overwrite: bool, progress: Progress
+) -> None:
     stored = store.manifest()
     resuming = stored is not None and not overwrite
     if stored and resuming:
         require_same_scenario(store.location, stored, wanted)
-        if store.is_finished() and Ledger(store, Schedule(stored, store.location), verify=True).complete:
+        if store.is_finished() and Ledger(store, Schedule(stored, store.location, inputs), verify=True).complete:
             progress.say("The store already holds these results; there is nothing to do.")
             return
         require_same_versions(store.location, stored)
@@ -42,7 +46,7 @@ def execute(wanted: Manifest, store: Store, engine: Engine, overwrite: bool, pro
         hold = stack.enter_context(Hold(store.objects)) if stored else None
         if stored and store.manifest() != stored:
             raise InputError(f"{store.location}: another run has just overwritten it")
-        schedule = Schedule(stored if stored and resuming else wanted, store.location)
+        schedule = Schedule(stored if stored and resuming else wanted, store.location, inputs)
         ledger = Ledger(store, schedule, verify=True) if resuming else None
         # The engine starts first, so that a wrong address costs nothing that was in the store.
         with (
@@ -56,6 +60,7 @@ def execute(wanted: Manifest, store: Store, engine: Engine, overwrite: bool, pro
             elif not store.create(wanted):
                 raise InputError(f"{store.location}: is held by another run that has just started")
             hold = hold or stack.enter_context(Hold(store.objects))
+            store_inputs(store.objects, schedule.manifest, inputs)
             ledger = ledger or Ledger(store, schedule, verify=False)
             _run_missing(schedule, ledger, executor, hold, progress)
         hold.check()

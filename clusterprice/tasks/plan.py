@@ -8,8 +8,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 from clusterprice.errors import InputError
+from clusterprice.readers.inputs import Inputs
 from clusterprice.scenario.grid import Grid
-from clusterprice.scenario.scenario import Scenario
+from clusterprice.scenario.scenario import Scenario, files_of
 from clusterprice.scenario.schema import validate
 from clusterprice.store.chunks import Chunks
 from clusterprice.store.manifest import Array, Dimension, Manifest
@@ -45,8 +46,8 @@ class Plan:
 
 def plan_run(scenario: Scenario) -> tuple[Plan, Manifest]:
     document = scenario.to_dict()
-    grid = Grid(document)
-    survey = _Survey(grid)
+    grid, inputs = Grid(document), files_of(scenario)
+    survey = _Survey(grid, inputs)
     dimensions = {
         name: Dimension(labels=labels, **_described(name)) for name, labels in (grid.axes | survey.labels()).items()
     }
@@ -78,6 +79,10 @@ def plan_run(scenario: Scenario) -> tuple[Plan, Manifest]:
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         scenario=document,
         versions=versions(),
+        files=inputs.hashes,
+        included=inputs.included,
+        requests=list(inputs.loaded),
+        notes=inputs.notes,
         chunk=dict(zip(grid.axes, chunks.shape, strict=True)),
         dimensions=dimensions,
         arrays=arrays,
@@ -92,12 +97,12 @@ def plan_run(scenario: Scenario) -> tuple[Plan, Manifest]:
 class _Survey:
     """What the cells have between them. Cells whose stages are of one size are counted together."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, inputs: Inputs) -> None:
         self.variables: dict[Variable, None] = {}
         self.shapes: Counter[tuple[Stage, ...]] = Counter()
         self._labels: dict[str, dict[Any, None]] = {}
         for cell in range(grid.size):
-            study = study_of(validate(grid.document(cell)))
+            study = study_of(validate(grid.document(cell), inputs))
             self.variables |= dict.fromkeys(study.variables())
             self.shapes[tuple(study.stages())] += 1
             for dim, labels in study.coordinates().items():

@@ -15,6 +15,8 @@ def require_same_scenario(location: str, stored: Manifest, wanted: Manifest) -> 
         differences = [f"the sweep and variants are in the order {', '.join(before)} there, and {', '.join(now)} here"]
     if differences:
         raise InputError(f"{location}: was made from another scenario: {'; '.join(differences)}; {_WAY_OUT}")
+    if changed := [file for file, digest in wanted.files.items() if stored.files.get(file) != digest]:
+        raise InputError(f"{location}: was made from other input files: {', '.join(changed)} changed since; {_WAY_OUT}")
 
 
 def require_same_versions(location: str, stored: Manifest) -> None:

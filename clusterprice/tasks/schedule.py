@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from clusterprice.readers.inputs import Inputs
 from clusterprice.scenario.grid import Grid
 from clusterprice.scenario.schema import validate
 from clusterprice.store.chunks import Chunks
@@ -33,13 +34,13 @@ class Task:
 
 
 class Schedule:
-    def __init__(self, manifest: Manifest, store: str) -> None:
-        self.manifest, self._store = manifest, store
+    def __init__(self, manifest: Manifest, store: str, inputs: Inputs) -> None:
+        self.manifest, self._store, self._inputs = manifest, store, inputs
         self.grid = Grid(manifest.scenario)
         self.chunks = Chunks(self.grid.shape, list(manifest.chunk.values()))
 
     def study(self, cell: int) -> Study:
-        return study_of(validate(self.grid.document(cell)))
+        return study_of(validate(self.grid.document(cell), self._inputs))
 
     def shared_stages(self, chunk: int) -> list[Stage]:
         """The stages that are spread over tasks. Only a large cell has any, and it has a chunk to itself."""

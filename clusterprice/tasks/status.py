@@ -5,6 +5,7 @@ from typing import Literal
 
 from clusterprice.store.hold import live_holder
 from clusterprice.store.store import Store
+from clusterprice.tasks.inputs import StoredInputs
 from clusterprice.tasks.ledger import Ledger
 from clusterprice.tasks.schedule import Schedule
 
@@ -25,7 +26,7 @@ class Status:
 def status_of(store: Store) -> Status:
     manifest = store.existing_manifest()
     holder = live_holder(store.objects)
-    ledger = Ledger(store, Schedule(manifest, store.location), verify=False)
+    ledger = Ledger(store, Schedule(manifest, store.location, StoredInputs(store.objects, manifest)), verify=False)
     return Status(
         "running" if holder else "finished" if store.is_finished() else "unfinished",
         manifest.cells,

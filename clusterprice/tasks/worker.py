@@ -16,6 +16,7 @@ from clusterprice.store.receipts import Receipt, is_intact, read_receipts
 from clusterprice.store.store import work_prefix
 from clusterprice.store.workspace import StoredWorkspace, Writer
 from clusterprice.studies.base import Results
+from clusterprice.tasks.inputs import StoredInputs
 from clusterprice.tasks.schedule import CELL_SECONDS, Schedule, Task, seconds_of
 from clusterprice.tasks.versions import arithmetic, decisive_differences
 
@@ -120,4 +121,4 @@ def _open(store: str, run: str) -> tuple[Objects, Schedule]:
             f"{worker} has versions that would change the numbers: {'; '.join(differences)}. "
             "Give every worker the driver's environment"
         )
-    return objects, Schedule(manifest, store)
+    return objects, Schedule(manifest, store, StoredInputs(objects, manifest))

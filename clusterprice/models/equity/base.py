@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from clusterprice.arrays import FloatArray
+from clusterprice.arrays import FloatArray, IntArray
 from clusterprice.models.streams import Streams
 from clusterprice.parameters import Parameters
 
@@ -19,14 +19,35 @@ class EquityPaths:
     index: FloatArray
     regimes: NDArray[np.uint8] | None = None
 
-    def regime_before(self, month: int, path: int) -> int | None:
-        return None if self.regimes is None else int(self.regimes[month - 1, path])
+    def take(self, paths: IntArray) -> "EquityPaths":
+        return EquityPaths(
+            self.index.take(paths, axis=1), None if self.regimes is None else self.regimes.take(paths, axis=1)
+        )
+
+    def until(self, month: int, path: int) -> "EquityPaths":
+        """One path's past."""
+        return EquityPaths(
+            self.index[: month + 1, [path]], None if self.regimes is None else self.regimes[:month, [path]]
+        )
 
 
 class EquityModel(Parameters):
     @property
     def has_real_world(self) -> bool:
         return True
+
+    @property
+    def has_formulas(self) -> bool:
+        return True
+
+    @property
+    def formula_seconds(self) -> float:
+        """Roughly what `expected_shortfall` takes for each month."""
+        return 4e-5
+
+    def with_volatility_shift(self, shift: float) -> Self | None:
+        """For vega: the yearly volatility of the Brownian part, moved. None if it cannot be."""
+        return None
 
     @property
     @abstractmethod
@@ -38,9 +59,9 @@ class EquityModel(Parameters):
         """The model in which the index earns this rate."""
 
     @abstractmethod
-    def simulate(self, streams: Streams, months: int, paths: int, regime: int | None = None) -> EquityPaths:
-        """Exact monthly steps. `regime` is that of the month just ended, for a start after today."""
+    def simulate(self, streams: Streams, months: int, paths: int, past: EquityPaths | None = None) -> EquityPaths:
+        """Exact monthly steps. For a start after today, `past` is the one path that led to it."""
 
     @abstractmethod
-    def expected_shortfall(self, strikes: FloatArray) -> FloatArray | None:
-        """The mean of `max(strike - index, 0)` at the end of months 1, 2, ...; None without a formula."""
+    def expected_shortfall(self, strikes: FloatArray) -> FloatArray:
+        """The mean of `max(strike - index, 0)` at the end of months 1, 2, ..., where `has_formulas` holds."""

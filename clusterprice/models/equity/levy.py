@@ -45,6 +45,8 @@ class NormalMixture:
 
 
 class LevyModel(EquityModel):
+    volatility: float
+
     @property
     @abstractmethod
     def mixture(self) -> NormalMixture: ...
@@ -78,7 +80,10 @@ class LevyModel(EquityModel):
     def yearly_volatility(self) -> float:
         return math.sqrt(self.cumulants()[1])
 
-    def simulate(self, streams: Streams, months: int, paths: int, regime: int | None = None) -> EquityPaths:
+    def with_volatility_shift(self, shift: float) -> Self | None:
+        return self.model_copy(update={"volatility": self.volatility + shift}) if self.volatility + shift > 0 else None
+
+    def simulate(self, streams: Streams, months: int, paths: int, past: EquityPaths | None = None) -> EquityPaths:
         logs = np.zeros((months + 1, paths))
         logs[1:] = self.log_returns(streams, 1 / 12, (months, paths))
         return EquityPaths(np.exp(np.cumsum(logs, axis=0, out=logs), out=logs))

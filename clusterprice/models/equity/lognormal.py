@@ -35,6 +35,10 @@ class Lognormal(LevyModel):
     def mixture(self) -> NormalMixture:
         return NormalMixture(self._mean_log_return, self.volatility**2)
 
+    @property
+    def formula_seconds(self) -> float:
+        return 2e-7
+
     def log_moment(self, power: float) -> float:
         return power * self._mean_log_return + (power * self.volatility) ** 2 / 2
 

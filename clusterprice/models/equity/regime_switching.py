@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, ValidationInfo, field_validator
 
-from clusterprice.arrays import FloatArray
+from clusterprice.arrays import FloatArray, IntArray
 from clusterprice.jit import kernel
 from clusterprice.models.equity.base import EquityModel, EquityPaths
 from clusterprice.models.equity.levy import lognormal_shortfall
+from clusterprice.models.equity.posterior import Posterior
 from clusterprice.models.streams import Purpose, Streams
 from clusterprice.parameters import Share, Whole
 
@@ -29,6 +30,7 @@ class RegimeSwitching(EquityModel):
     initial_regime: Annotated[int, Field(ge=1), Whole] | None = Field(
         None, description="The first month's regime, from 1; by default it is stationary"
     )
+    posterior: Posterior | None = Field(None, description="Draws of these parameters, for parameter risk")
 
     @field_validator("monthly_volatility", "transition")
     @classmethod
@@ -58,12 +60,23 @@ class RegimeSwitching(EquityModel):
                 raise ValueError("is missing; this transition matrix has no single stationary distribution")
         return regime
 
+    @field_validator("posterior")
+    @classmethod
+    def _has_these_regimes(cls, posterior: Posterior | None, info: ValidationInfo) -> Posterior | None:
+        means = info.data.get("monthly_log_mean")
+        if posterior and posterior.use and means and (regimes := posterior.draws[0].shape[1]) != len(means):
+            raise ValueError(f"{posterior.file} has {regimes} regimes, and the model has {len(means)}")
+        return posterior
+
+    @property
+    def has_formulas(self) -> bool:
+        uncertain = self.posterior and self.posterior.use
+        return not uncertain and (len(self.transition) <= 2 or min(self.monthly_volatility) >= _LEAST_VOLATILITY)
+
     @property
     def first_month(self) -> FloatArray:
         """The distribution of the first month's regime."""
-        if self.initial_regime is not None:
-            return np.asarray(np.eye(len(self.transition))[self.initial_regime - 1])
-        return stationary_distribution(np.array(self.transition))
+        return np.asarray(self._first_month(np.array([self.transition]))[0])
 
     @property
     def yearly_volatility(self) -> float:
@@ -78,25 +91,55 @@ class RegimeSwitching(EquityModel):
     def risk_neutral(self, rate: float) -> Self:
         """Each regime earns the rate, and the transitions stay as they are."""
         means = [rate / 12 - volatility**2 / 2 for volatility in self.monthly_volatility]
-        return self.model_copy(update={"monthly_log_mean": means})
+        return self.model_copy(update={"monthly_log_mean": means, "posterior": None})
 
-    def simulate(self, streams: Streams, months: int, paths: int, regime: int | None = None) -> EquityPaths:
+    def with_volatility_shift(self, shift: float) -> Self | None:
+        shifted = [volatility + shift / 12**0.5 for volatility in self.monthly_volatility]
+        return self.model_copy(update={"monthly_volatility": shifted}) if min(shifted) > 0 else None
+
+    def simulate(self, streams: Streams, months: int, paths: int, past: EquityPaths | None = None) -> EquityPaths:
+        if self.posterior and self.posterior.use:
+            means, volatilities, transitions = self.posterior.draws
+            draw = self._choose_draws(streams, paths, past)
+        else:
+            means, volatilities = np.array([[self.monthly_log_mean], [self.monthly_volatility]])
+            transitions, draw = np.array([self.transition]), np.zeros(paths, np.int64)
+        first = (
+            self._first_month(transitions)
+            if past is None or past.regimes is None
+            else transitions[:, past.regimes[-1, 0]]
+        )
         logs = np.zeros((months + 1, paths))
         streams.generator(Purpose.RETURNS).standard_normal(out=logs[1:])
-        first = self.first_month if regime is None else self.transition[regime]
-        regimes = _switch(
-            logs,
-            streams.generator(Purpose.REGIMES).random((months, paths)),
-            np.cumsum([*self.transition, first], axis=1),
-            np.array(self.monthly_log_mean),
-            np.array(self.monthly_volatility),
-        )
+        uniforms = streams.generator(Purpose.REGIMES).random((months, paths))
+        cumulative = np.concatenate([transitions, first[:, None]], axis=1).cumsum(axis=2)
+        regimes = _switch(logs, uniforms, draw, cumulative, means, volatilities)
         return EquityPaths(np.exp(logs, out=logs), regimes)
 
-    def expected_shortfall(self, strikes: FloatArray) -> FloatArray | None:
-        if len(self.transition) <= 2:
-            return self._shortfall_by_sojourn(strikes)
-        return self._shortfall_by_fourier(strikes) if min(self.monthly_volatility) >= _LEAST_VOLATILITY else None
+    def expected_shortfall(self, strikes: FloatArray) -> FloatArray:
+        return self._shortfall_by_sojourn(strikes) if len(self.transition) <= 2 else self._shortfall_by_fourier(strikes)
+
+    def _first_month(self, transitions: FloatArray) -> FloatArray:
+        """By draw of the parameters."""
+        if self.initial_regime is not None:
+            return np.tile(np.eye(transitions.shape[1])[self.initial_regime - 1], (len(transitions), 1))
+        # The stationary distribution solves p (I - P) = 0 and p 1 = 1, and so their sum.
+        system = (np.eye(transitions.shape[1]) - transitions + 1).transpose(0, 2, 1)
+        return np.asarray(np.maximum(np.linalg.solve(system, np.ones(transitions.shape[1])), 0))
+
+    def _choose_draws(self, streams: Streams, paths: int, past: EquityPaths | None) -> IntArray:
+        """After today, Bayes' rule weights each draw by how likely it makes the returns and regimes so far."""
+        assert self.posterior
+        means, volatilities, transitions = self.posterior.draws
+        log_weights = np.zeros(len(means))
+        if past is not None and past.regimes is not None:
+            regimes, returns = past.regimes[:, 0], np.diff(np.log(past.index[:, 0]))
+            scores = (returns - means[:, regimes]) / volatilities[:, regimes]
+            log_weights -= (scores**2 / 2 + np.log(volatilities[:, regimes])).sum(axis=1)
+            log_weights += np.log(transitions[:, regimes[:-1], regimes[1:]]).sum(axis=1)
+            log_weights += np.log(self._first_month(transitions)[:, regimes[0]])
+        reached = np.cumsum(np.exp(log_weights - log_weights.max()))
+        return np.asarray(np.searchsorted(reached, reached[-1] * streams.generator(Purpose.PARAMETERS).random(paths)))
 
     def _shortfall_by_sojourn(self, strikes: FloatArray) -> FloatArray:
         """Given the months spent in the first of two regimes, the index is lognormal."""
@@ -137,29 +180,26 @@ class RegimeSwitching(EquityModel):
         return np.asarray(np.maximum(shortfall, 0))
 
 
-def stationary_distribution(transition: FloatArray) -> FloatArray:
-    """It solves p (I - P) = 0 and p 1 = 1, and so their sum."""
-    identity = np.eye(len(transition))
-    return np.asarray(np.maximum(np.linalg.solve((identity - transition + 1).T, np.ones(len(identity))), 0))
-
-
-@kernel("u1[:, ::1](f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1])")
+@kernel("u1[:, ::1](f8[:, ::1], f8[:, ::1], i8[::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1])")
 def _switch(
     logs: FloatArray,
     uniforms: FloatArray,
+    draw: IntArray,
     cumulative: FloatArray,
     means: FloatArray,
     volatilities: FloatArray,
 ) -> NDArray[np.uint8]:
-    """Turn the normal draws in `logs` into the log index. The last row of `cumulative` is the start's."""
+    """Turn the normal draws in `logs` into the log index. Each draw's last row of `cumulative` is the start's."""
     months, paths = uniforms.shape
+    count = means.shape[1]
     regimes = np.zeros((months, paths), np.uint8)
-    previous = np.full(paths, len(means), np.uint8)
+    previous, own = np.full(paths, count, np.uint8), draw.astype(np.uint32)
     for month in range(months):
-        for boundary in range(len(means) - 1):
+        for boundary in range(count - 1):
             for path in range(paths):
-                regimes[month, path] += uniforms[month, path] >= cumulative[previous[path], boundary]
+                regimes[month, path] += uniforms[month, path] >= cumulative[own[path], previous[path], boundary]
         for path in range(paths):
             regime = previous[path] = regimes[month, path]
-            logs[month + 1, path] = logs[month, path] + (means[regime] + volatilities[regime] * logs[month + 1, path])
+            step = means[own[path], regime] + volatilities[own[path], regime] * logs[month + 1, path]
+            logs[month + 1, path] = logs[month, path] + step
     return regimes

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from clusterprice.arrays import FloatArray, IntArray
-from clusterprice.models.mortality.base import Longevity, MortalityModel, years_of_age
+from clusterprice.models.mortality.base import Gap, Lives, Longevity, MortalityModel, age_gaps
 from clusterprice.parameters import Whole
 
 Year = Annotated[int, Field(ge=1, le=3000), Whole]
@@ -45,8 +45,18 @@ class LeeCarter(MortalityModel):
         return year
 
     @property
-    def ages(self) -> tuple[float, float]:
-        return self.first_age, self.first_age + len(self.log_rate)
+    def is_random(self) -> bool:
+        return self.simulate and self.volatility > 0
+
+    def gaps(self, lives: Lives, terms: IntArray) -> list[Gap]:
+        end = self.first_age + len(self.log_rate)
+        return age_gaps(
+            lives,
+            terms,
+            np.flatnonzero((lives.age < self.first_age) | (lives.age + terms > end)),
+            self.first_age,
+            end - 1,
+        )
 
     def central_index(self, years: IntArray) -> FloatArray:
         """Fitted where there is a fit, and forecast after it; eq. 5.3."""
@@ -55,19 +65,22 @@ class LeeCarter(MortalityModel):
         return np.asarray(fitted + self.drift * ahead - self.last_shock * (ahead > 0))
 
     def force(self, ages: IntArray, index: FloatArray) -> FloatArray:
-        rows = ages - self.first_age
-        return np.exp(np.minimum(np.array(self.log_rate)[rows] + np.array(self.sensitivity)[rows] * index, 10))
+        log_force = self._at(ages, self.log_rate) + self._at(ages, self.sensitivity) * index
+        return np.asarray(self.multiplier * np.exp(np.minimum(log_force, 10)))
 
-    def monthly_hazard(self, age: float, months: int) -> FloatArray:
-        ages, spans = years_of_age(age, months)
+    def monthly_hazard(self, lives: Lives, months: int) -> FloatArray:
+        ages, spans = lives.years_of_age(months)
         return np.asarray((spans * self.force(ages, self.central_index(self.year + np.arange(months) // 12))).sum(0))
 
-    def longevity(self, age: float, months: int) -> Longevity | None:
-        if not (self.simulate and self.volatility):
-            return None
-        ages, spans = years_of_age(age, months)
-        loading = 12 * self.volatility * (spans * np.array(self.sensitivity)[ages - self.first_age]).sum(axis=0)
-        return Longevity(loading, np.sqrt(np.diff(self._years_ahead(self.year + np.arange(months // 12)), prepend=0)))
+    def longevity(self, lives: Lives, months: int) -> Longevity:
+        ages, spans = lives.years_of_age(months)
+        loading = 12 * self.volatility * self.simulate * (spans * self._at(ages, self.sensitivity)).sum(axis=0)
+        steps = np.sqrt(np.diff(self._years_ahead(self.year + np.arange(months // 12)), prepend=0))
+        return Longevity(loading, np.tile(steps, (len(loading), 1)))
+
+    def _at(self, ages: IntArray, by_age: list[float]) -> FloatArray:
+        """`gaps` has refused any life that needs an age beyond the last; a shorter term in a book may still pass it."""
+        return np.asarray(np.take(by_age, ages - self.first_age, mode="clip"))
 
     def _years_ahead(self, years: IntArray) -> IntArray:
         return np.maximum(years - (self.first_year + len(self.index) - 1), 0)

@@ -7,7 +7,7 @@ from pydantic import Field
 from scipy.special import exprel
 
 from clusterprice.arrays import FloatArray
-from clusterprice.models.mortality.base import MortalityModel
+from clusterprice.models.mortality.base import Lives, MortalityModel
 from clusterprice.parameters import Age, Parameters
 
 Force = Annotated[float, Field(ge=0, le=1)]
@@ -31,16 +31,16 @@ class Makeham(MortalityModel):
     gamma: Ageing = Field(description="Its yearly rate of growth")
     above: OlderAges | None = Field(None, description="Other parameters from some age on")
 
-    def monthly_hazard(self, age: float, months: int) -> FloatArray:
-        ages = age + np.arange(months + 1) / 12
+    def monthly_hazard(self, lives: Lives, months: int) -> FloatArray:
+        ages = lives.age[:, None] + np.arange(months + 1) / 12
         if self.above is None:
-            return self.alpha / 12 + _gompertz(self.beta, self.gamma, ages)
+            return self.multiplier * (self.alpha / 12 + _gompertz(self.beta, self.gamma, ages))
         younger = _gompertz(self.beta, self.gamma, np.minimum(ages, self.above.age))
         older = _gompertz(self.above.beta, self.above.gamma, np.maximum(ages, self.above.age))
-        return self.alpha / 12 + younger + older
+        return self.multiplier * (self.alpha / 12 + younger + older)
 
 
 def _gompertz(beta: float, gamma: float, ages: FloatArray) -> FloatArray:
     """The integral of `beta * exp(gamma * age)` between consecutive ages."""
     spans = np.diff(ages)
-    return np.asarray(beta * np.exp(gamma * ages[:-1]) * spans * exprel(gamma * spans))
+    return np.asarray(beta * np.exp(gamma * ages[:, :-1]) * spans * exprel(gamma * spans))

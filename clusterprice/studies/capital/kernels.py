@@ -15,8 +15,8 @@ U16 = NDArray[np.uint16]
 U32 = NDArray[np.uint32]
 I32 = NDArray[np.int32]
 
-Claims = tuple[FloatArray, int, U32, U32, U16, I32, U32, FloatArray, FloatArray, FloatArray, U16, int]
-_CLAIMS = "f8[:, ::1], i8, u4[::1], u4[::1], u2[::1], i4[::1], u4[::1], f8[::1], f8[::1], f8[::1], u2[::1], i8"
+Claims = tuple[FloatArray, int, IntArray, IntArray, U16, FloatArray, FloatArray, float, int, FloatArray, U16, int]
+_CLAIMS = "f8[:, ::1], i8, i8[::1], i8[::1], u2[::1], f8[::1], f8[::1], f8, i8, f8[::1], u2[::1], i8"
 
 # Coarse and fine sweeps add in different orders. Pruning allows this share of the largest loss for it.
 SLACK = 1e-9
@@ -31,21 +31,43 @@ def bucket_guide(nodes: FloatArray) -> tuple[FloatArray, U16, int]:
     return np.append(nodes, np.inf), np.searchsorted(nodes, starts.view(float)).astype(np.uint16), shift
 
 
-@kernel("Tuple((u4[:, ::1], u2[::1], i4[::1]))(i4[:, ::1], f8[::1])")
-def list_claims(counts: I32, strike: FloatArray) -> tuple[U32, U16, I32]:
-    """The columns with a guarantee and a claimant, path after path, and where each year's begin."""
-    paths, columns = counts.shape
-    first = np.empty((paths, columns // 12 + 1), np.uint32)
-    claim_column, claim_count = np.empty(counts.size + 1, np.uint16), np.empty(counts.size + 1, np.int32)
-    found = 0
-    for path in range(paths):
-        for column in range(columns):
-            if column % 12 == 0:
-                first[path, column // 12] = found
-            claim_column[found], claim_count[found] = column, counts[path, column]
-            found += (counts[path, column] > 0) & (strike[column] > 0)
-        first[path, -1] = found
-    return first, claim_column[:found].copy(), claim_count[:found].copy()
+@kernel("Tuple((u2[::1], u2[::1], f8[::1], f8[::1]))(i4[:, ::1], i8[::1], f8[::1], f8[:, ::1])")
+def list_claims(
+    deaths: I32, survivors: IntArray, units: FloatArray, strikes: FloatArray
+) -> tuple[U16, U16, FloatArray, FloatArray]:
+    """A block's claims, each with its path, the month that it ends, its discounted units and its strike."""
+    months, paths = deaths.shape
+    room = np.count_nonzero(deaths) + paths + 1
+    path_of, month_of, held, strike = (
+        np.empty(room, np.uint16),
+        np.empty(room, np.uint16),
+        np.empty(room),
+        np.empty(room),
+    )
+    found = np.uint32(0)
+    for step in range(months + 1):
+        month, kind = min(step, months - 1), step // months
+        if strikes[kind, month] > 0:
+            for path in range(paths):
+                count = survivors[path] if kind else deaths[month, path]
+                path_of[found], month_of[found] = path, month + 1
+                held[found], strike[found] = count * units[month], strikes[kind, month]
+                found = np.uint32(found + (count > 0))
+    return path_of[:found], month_of[:found], held[:found], strike[:found]
+
+
+@kernel("Tuple((i8[::1], u2[::1], f8[::1], f8[::1]))(u2[::1], u2[::1], f8[::1], f8[::1], i8, i8)")
+def sort_claims(
+    path: U16, month: U16, units: FloatArray, strike: FloatArray, paths: int, years: int
+) -> tuple[IntArray, U16, FloatArray, FloatArray]:
+    """By path and then year, with the number in each of those."""
+    slot = path.astype(np.int64) * years + (month.astype(np.int64) - 1) // 12
+    counts = np.bincount(slot, minlength=paths * years)
+    free, order = np.cumsum(counts) - counts, np.empty(len(slot), np.int64)
+    for claim in range(len(slot)):
+        order[free[slot[claim]]] = claim
+        free[slot[claim]] += 1
+    return counts, month[order], units[order], strike[order]
 
 
 @kernel("i8[::1](i8[::1], u1[::1])")
@@ -77,13 +99,13 @@ def pair(members: IntArray, section: U8) -> IntArray:
 def survey(
     index: FloatArray,
     start: int,
-    first: U32,
-    last: U32,
-    claim_column: U16,
-    claim_count: I32,
-    month: U32,
+    first: IntArray,
+    last: IntArray,
+    month: U16,
     units: FloatArray,
     strike: FloatArray,
+    scale: float,
+    most: int,
     nodes: FloatArray,
     guide: U16,
     shift: int,
@@ -96,10 +118,10 @@ def survey(
     coarse_bucket = np.searchsorted(coarse, np.arange(count + 1)).astype(np.uint8)
     fine_sums, coarse_sums = np.zeros((sections, count + 1, 2)), np.zeros((len(coarse) + 1, 2))
     coarse_losses = np.zeros((len(coarse), paths))
-    buckets, levels, slopes = np.empty(len(strike), np.uint32), np.empty(len(strike)), np.empty(len(strike))
+    buckets, levels, slopes = np.empty(most, np.uint32), np.empty(most), np.empty(most)
     for path in range(paths):
         found = _bucket_claims(
-            index, path, start, first[path], last[path], claim_column, claim_count, month, units, strike,
+            index, path, start, first[path], last[path], month, units, strike, scale,
             nodes, guide, shift, buckets, levels, slopes,
         )  # fmt: skip
         top = 0
@@ -130,13 +152,13 @@ def survey(
 def contenders(
     index: FloatArray,
     start: int,
-    first: U32,
-    last: U32,
-    claim_column: U16,
-    claim_count: I32,
-    month: U32,
+    first: IntArray,
+    last: IntArray,
+    month: U16,
     units: FloatArray,
     strike: FloatArray,
+    scale: float,
+    most: int,
     nodes: FloatArray,
     guide: U16,
     shift: int,
@@ -164,12 +186,12 @@ def contenders(
     losses, sections = np.empty((count, width)), np.zeros((count, width), np.uint8)
     filled = np.zeros(count, np.uint32)
     sums = np.zeros((count + 1, 2))
-    buckets, levels, slopes = np.empty(len(strike), np.uint32), np.empty(len(strike)), np.empty(len(strike))
+    buckets, levels, slopes = np.empty(most, np.uint32), np.empty(most), np.empty(most)
     for path in range(paths):
         if lowest_node[path] == count:
             continue
         found = _bucket_claims(
-            index, path, start, first[path], last[path], claim_column, claim_count, month, units, strike,
+            index, path, start, first[path], last[path], month, units, strike, scale,
             nodes, guide, shift, buckets, levels, slopes,
         )  # fmt: skip
         top = 0
@@ -201,11 +223,10 @@ def _bucket_claims(
     start: int,
     first: int,
     last: int,
-    claim_column: U16,
-    claim_count: I32,
-    month: U32,
+    month: U16,
     units: FloatArray,
     strike: FloatArray,
+    scale: float,
     nodes: FloatArray,
     guide: U16,
     shift: int,
@@ -217,18 +238,17 @@ def _bucket_claims(
     rebase = 1 / index[path, start]
     lowest_bits = np.float64(nodes[0]).view(np.int64)
     found = 0
-    for claim in range(first, last):
-        column = claim_column[np.uint32(claim)]
-        growth = index[path, month[column]] * rebase
-        kink = strike[column] / growth
+    for claim in range(np.uint64(first), np.uint64(last)):
+        growth = index[path, month[claim]] * rebase
+        kink = strike[claim] / growth
         if kink > nodes[0]:
             step = np.minimum((np.float64(kink).view(np.int64) - lowest_bits) >> shift, len(guide) - 1)
             bucket = np.uint32(guide[np.uint32(step)])
             bucket = np.uint32(bucket + (nodes[bucket] < kink))
             while nodes[bucket] < kink:
                 bucket = np.uint32(bucket + 1)
-            held = claim_count[np.uint32(claim)] * units[column]
+            held = units[claim] * scale
             slot = np.uint32(found)
-            buckets[slot], levels[slot], slopes[slot] = bucket, held * strike[column], held * growth
+            buckets[slot], levels[slot], slopes[slot] = bucket, held * strike[claim], held * growth
             found += 1
     return found

@@ -22,7 +22,7 @@ from clusterprice.studies.base import Stage, Workspace, numbered
 from clusterprice.studies.capital.future import summarise
 from clusterprice.studies.capital.outer import OuterPaths
 from clusterprice.studies.capital.rescaled_paths import NodeLosses, RescaledPaths
-from clusterprice.studies.real_world import SECONDS_PER_PATH_MONTH
+from clusterprice.studies.real_world import MARKET_SECONDS
 
 # With fewer nodes than this, neighbours are too far apart to give a slope.
 _DENSE = 60
@@ -64,7 +64,7 @@ class _ClassValue(NamedTuple):
 
 class Rescaling:
     def __init__(self, outer: OuterPaths) -> None:
-        self._outer, self._capital, self._paths = outer, outer.cell.capital, outer.cell.paths
+        self._outer, self._capital, self._paths = outer, outer.capital, outer.cell.paths
         self._later_years = range(1, outer.years)
         self._classes = range(self._capital.survivor_classes)
         self.tail = Tail(self._capital.measure, self._capital.level, self._paths)
@@ -73,13 +73,15 @@ class Rescaling:
         outer, years, batches = self._outer, len(self._later_years), len(self._outer.batches)
         size, assets, classes = len(outer.batches[-1]), self._capital.asset_nodes, len(self._classes)
         tail = size * min(3 * (1 - self._capital.level) + 0.02, 1)
-        year_seconds = classes * (size * (1e-7 + 1e-9 * outer.months) + 1e-8 * assets * (tail + 300) + 1e-3)
+        year_seconds = classes * (size * (1e-7 + 1e-9 * outer.claims_per_path) + 1e-8 * assets * (tail + 300) + 1e-3)
         nodes_memory = 100 * SECTIONS * assets * classes
-        memory = 20 * size * outer.months + 25 * assets * tail + nodes_memory
+        memory = size * (10 * outer.months + 20 * outer.claims_per_path) + 25 * assets * tail + nodes_memory
         place = Stage("asset nodes", years, self._place_nodes, 2e-7 * self._paths + 1e-3, Sample.memory(self._paths))
         if batches == 1:
             return [place, Stage("future information", years, self._value_year, year_seconds, memory)]
-        seconds = years * year_seconds + 2 * SECONDS_PER_PATH_MONTH * size * outer.months
+        seconds = years * year_seconds + 2 * size * (
+            MARKET_SECONDS * outer.months + len(outer.book) * outer.point_seconds
+        )
         sketch, tally = 100 * assets * classes, assets * classes * (300 + 25 * SECTIONS / batches)
         merge_seconds, merge_memory = (
             2e-6 * assets * classes * batches,
@@ -96,7 +98,7 @@ class Rescaling:
     def _place_nodes(self, part: int, workspace: Workspace) -> None:
         year = self._later_years[part]
         sizes = _class_sizes(self._paths, self._capital.asset_nodes)
-        index = self._outer.sample(workspace, year, "index").class_means(sizes)
+        index = self._outer.costs.sample(workspace, self._outer.years + year).class_means(sizes)
         workspace.put(f"asset-nodes/{year}", {"index": index.packed})
 
     def _value_year(self, part: int, workspace: Workspace) -> None:
@@ -164,8 +166,7 @@ class Rescaling:
             yield paths.restart(year, members, nodes.grid)
 
     def _lay_out(self, batch: int) -> RescaledPaths:
-        outer, paths = self._outer, self._outer.batches[batch]
-        return RescaledPaths(outer.cohort, outer.simulate(paths), paths, Sections(self._paths), outer.streams)
+        return RescaledPaths(self._outer, self._outer.batches[batch])
 
     @cached_property
     def _only_batch(self) -> RescaledPaths:

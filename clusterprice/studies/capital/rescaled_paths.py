@@ -6,18 +6,17 @@ With the claims dropped into buckets by kink, one sweep down the sorted nodes gi
 path costs claims + nodes and not claims × nodes.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from clusterprice.arrays import FloatArray, IntArray
-from clusterprice.contracts.unit_linked import Cohort, CohortPaths
-from clusterprice.models.streams import Purpose, Streams
+from clusterprice.models.streams import Purpose
 from clusterprice.risk.contenders import Contenders
 from clusterprice.risk.estimate import Sections
 from clusterprice.studies.capital import kernels
+from clusterprice.studies.real_world import RealWorldPaths
 
 _COARSE_NODES = 24
 
@@ -25,52 +24,48 @@ _COARSE_NODES = 24
 class RescaledPaths:
     """A batch of paths, laid out for the kernels."""
 
-    def __init__(
-        self,
-        cohort: Cohort,
-        blocks: Iterable[CohortPaths],
-        batch: range,
-        sections: Sections,
-        streams: Streams,
-    ) -> None:
-        self.cohort, self.batch, self.sections = cohort, batch, sections
-        self.section = sections.of(batch).astype(np.uint8)
-        self.index = np.empty((len(batch), cohort.months + 1))
-        # A column for each month's deaths, and a last one for those who reach maturity.
-        counts = np.empty((len(batch), cohort.months + 1), dtype=np.int32)
-        done = 0
-        for block in blocks:
-            rows = slice(done, done := done + block.deaths.shape[1])
-            self.index[rows], counts[rows, :-1] = block.equity.index.T, block.deaths.T
-        yearly_deaths = counts[:, :-1].reshape(len(batch), -1, 12).sum(axis=2)
-        self._survivors = cohort.lives - yearly_deaths.cumsum(axis=1)
-        counts[:, -1] = self._survivors[:, -1]
-
-        self.month = np.append(np.arange(1, cohort.months + 1), cohort.months).astype(np.uint32)
-        guarantee = np.append(np.full(cohort.months, cohort.death_guarantee), cohort.maturity_guarantee)
-        self.strike = guarantee / cohort.fund[self.month - 1]
-        self.units = (cohort.fund * cohort.discount)[self.month - 1]
-        self.first_claim, self.claim_column, self.claim_count = kernels.list_claims(counts, self.strike)
-        self._shuffled = streams.at(batch.start).generator(Purpose.TIES).permutation(len(batch))
+    def __init__(self, outer: RealWorldPaths, batch: range) -> None:
+        self.batch, self.sections = batch, Sections(outer.cell.paths)
+        self.section = self.sections.of(batch).astype(np.uint8)
+        self._yearly_discount = np.append(1.0, outer.discount[11::12])
+        self._index = np.empty((len(batch), outer.months + 1))
+        self._survivors = np.zeros((outer.years + 1, len(batch)), np.int64)
+        cohorts, blocks = list(outer.cohorts()), []
+        for world, streams, place in outer.worlds(batch):
+            self._index[place], claims = world.equity.index.T, []
+            for cohort in cohorts:
+                paths = cohort.simulate(world, streams)
+                self._survivors[: cohort.months // 12, place] += paths.in_force[:-1]
+                strikes = np.outer(cohort.guarantees, cohort.rolled_up / cohort.fund)
+                claims.append(
+                    kernels.list_claims(paths.deaths, paths.in_force[-1], cohort.fund * cohort.discount, strikes)
+                )
+            path, month, units, strike = (np.concatenate(part) for part in zip(*claims, strict=True))
+            blocks.append(kernels.sort_claims(path, month, units, strike, place.stop - place.start, outer.years))
+        counts, self._month, self._units, self._strike = map(np.concatenate, zip(*blocks, strict=True))
+        self._first = np.append(0, np.cumsum(counts))
+        self._most = int(counts.reshape(len(batch), -1).sum(axis=1).max())
+        self._shuffled = outer.streams.at(batch.start).generator(Purpose.TIES).permutation(len(batch))
 
     def survivor_classes(self, year: int, classes: int) -> list[IntArray]:
         """The members of each. Ties are broken at random, so that every class reaches every section."""
-        order = self._shuffled[np.argsort(self._survivors[self._shuffled, year - 1], kind="stable")]
+        order = self._shuffled[np.argsort(self._survivors[year, self._shuffled], kind="stable")]
         return [np.sort(members) for members in np.array_split(order, classes)]
 
     def restart(self, year: int, members: IntArray, nodes: FloatArray) -> "NodeLosses":
         """All paths' returns with these members' deaths, from increasing values of the index."""
         partner = kernels.pair(members, self.section)
+        years = len(self._survivors) - 1
         claims = (
-            self.index,
+            self._index,
             12 * year,
-            self.first_claim[partner, year],
-            self.first_claim[partner, -1],
-            self.claim_column,
-            self.claim_count,
-            self.month,
-            self.units / self.cohort.yearly_discount[year],
-            self.strike,
+            self._first[partner * years + year],
+            self._first[(partner + 1) * years],
+            self._month,
+            self._units,
+            self._strike,
+            1 / self._yearly_discount[year],
+            self._most,
             *kernels.bucket_guide(nodes),
         )
         coarse = _coarse_nodes(nodes)

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from clusterprice.contracts.unit_linked import CohortPaths
+from clusterprice.contracts.cohort import Cohort, CohortPaths
 from clusterprice.models.streams import BLOCK
+from clusterprice.models.world import World
 from clusterprice.risk.sample import Sample
 from clusterprice.risk.tail import Tail
 from clusterprice.studies.base import Stage, Workspace, stored_sample
 from clusterprice.studies.capital.future import summarise
 from clusterprice.studies.capital.outer import OuterPaths
-from clusterprice.studies.real_world import SECONDS_PER_PATH_MONTH
+from clusterprice.studies.real_world import MARKET_SECONDS
 
 # Divisors of a block, so that a part's outer paths come from one block.
 _PART_SIZES = (1000, 500, 200, 100, 50, 20, 10, 5, 2)
@@ -18,12 +19,14 @@ _PART_SECONDS = 0.5
 
 class Resimulation:
     def __init__(self, outer: OuterPaths) -> None:
-        capital = outer.cell.capital
+        capital = outer.capital
         assert capital.inner_paths is not None
         self._outer, self._paths = outer, outer.cell.paths
         self.tail = Tail(capital.measure, capital.level, capital.inner_paths)
-        inner_months = outer.months * (outer.years - 1) // 2
-        self._path_seconds = SECONDS_PER_PATH_MONTH * self.tail.paths * inner_months + 2e-4 * outer.years
+        years = np.arange(1, outer.years)
+        left = float(np.maximum(outer.book.term[:, None] - years, 0).sum() / outer.book.term.mean())
+        per_inner_path = left * outer.point_seconds + MARKET_SECONDS * 12 * years.sum()
+        self._path_seconds = max(self.tail.paths, BLOCK / 2) * per_inner_path + 2e-4 * outer.years
         self._size = next((size for size in _PART_SIZES if size * self._path_seconds <= _PART_SECONDS), 1)
         self._parts = -(-self._paths // self._size)
 
@@ -35,7 +38,8 @@ class Resimulation:
                 self._parts,
                 self._value_nodes,
                 seconds=size * self._path_seconds,
-                memory=50 * BLOCK * self._outer.months + 24 * self.tail.paths,
+                memory=self._outer.months * (80 * BLOCK + len(self._outer.book) * (60 + 6 * size))
+                + 24 * self.tail.paths,
                 output=(24 * size + 800) * years,
             ),
             Stage(
@@ -50,21 +54,33 @@ class Resimulation:
     def _value_nodes(self, part: int, workspace: Workspace) -> None:
         paths = range(part * self._size, min((part + 1) * self._size, self._paths))
         first = paths.start - paths.start % BLOCK
-        (block,) = self._outer.simulate(range(first, min(first + BLOCK, self._paths)))
+        ((world, streams, _),) = self._outer.worlds(range(first, min(first + BLOCK, self._paths)))
+        # Only this part's paths are kept, since a large book's whole block would not fit.
+        columns = np.array(paths) - first
+        mine = world.take(columns)
+        book = [(cohort, cohort.simulate(world, streams).take(mine, columns)) for cohort in self._outer.cohorts()]
         for year in range(1, self._outer.years):
-            reserve, tsl = np.array([self._value_node(block, path, year) for path in paths]).T
+            reserve, tsl = np.array(
+                [self._value_node(book, mine, column, path, year) for column, path in enumerate(paths)]
+            ).T
             workspace.put(f"nodes/{year}/{part}", {"reserve": reserve, "tsl": tsl, "capital": tsl - reserve})
 
-    def _value_node(self, block: CohortPaths, path: int, year: int) -> tuple[float, float]:
-        outer, month, column = self._outer, 12 * year, path % BLOCK
-        cohort = outer.cohort.after(year, block, column)
-        regime = block.equity.regime_before(month, column)
-        costs = np.concatenate(
-            [
-                cohort.future_costs(cohort.simulate(outer.cell.equity, streams, size, regime))[0]
-                for streams, size in outer.streams.at(path, year).blocks(range(self.tail.paths))
-            ]
-        )
+    def _value_node(
+        self, book: list[tuple[Cohort, CohortPaths]], outer: World, column: int, path: int, year: int
+    ) -> tuple[float, float]:
+        cell, past = self._outer.cell, outer.equity.until(12 * year, column)
+        left = [
+            cohort.after(year, paths, column)
+            for cohort, paths in book
+            if cohort.months > 12 * year and paths.in_force[year, column]
+        ]
+        blocks = []
+        for streams, size in self._outer.streams.at(path, year).blocks(range(self.tail.paths)):
+            world = World.simulate(cell.equity, cell.mortality, streams, self._outer.years - year, size, past)
+            blocks.append(
+                sum((cohort.future_costs(cohort.simulate(world, streams))[0] for cohort in left), np.zeros(size))
+            )
+        costs = np.concatenate(blocks)
         return float(costs.mean()), self.tail.value(costs)
 
     def _summarise(self, part: int, workspace: Workspace) -> None:

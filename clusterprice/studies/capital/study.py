@@ -7,6 +7,7 @@ import numpy as np
 from clusterprice.risk.estimate import Estimate, Sections
 from clusterprice.risk.tail import THIN_TAIL, Tail
 from clusterprice.scenario.capital import CapitalCell
+from clusterprice.studies.allocation import Allocation
 from clusterprice.studies.base import Labels, Results, Stage, Study, Variable, Workspace, gather, numbered
 from clusterprice.studies.capital.outer import OuterPaths
 from clusterprice.studies.capital.rescale import Rescaling
@@ -22,24 +23,38 @@ class CapitalStudy(Study):
     def __init__(self, cell: CapitalCell) -> None:
         self._cell = cell
         self._outer = OuterPaths(cell)
+        self._formula = self._outer.formula("formula", cell.equity)
+        self._allocation = Allocation(self._outer.costs, [0], [cell.capital.level]) if self._outer.is_a_file else None
         self._nested: Rescaling | Resimulation | None = None
         if cell.capital.nested != "none":
             self._nested = (Rescaling if cell.capital.nested == "rescale" else Resimulation)(self._outer)
 
     def variables(self) -> list[Variable]:
-        names = ["pure_premium", "pure_premium_exact", "reserve", "reserve_exact", "tsl", "capital"]
+        names = [
+            "pure_premium",
+            "reserve",
+            "tsl",
+            "capital",
+            *["pure_premium_exact", "reserve_exact"] * bool(self._formula),
+        ]
+        names += ["pure_premium_by_point", "allocated_tvar"] * bool(self._allocation)
         if self._nested:
             names += [*_OVER_NODES, "reserve_gap"]
         return variables(*names, *(["premium"] if self._cell.pricing else []))
 
     def coordinates(self) -> Mapping[str, Labels]:
-        years = range(self._outer.years)
-        if not self._nested:
-            return {"information": ["initial"], "year": years}
-        return {"information": ["initial", "future"], "year": years, "probability": PROBABILITIES}
+        labels: dict[str, Labels] = {"information": ["initial"], "year": range(self._outer.years)}
+        if self._nested:
+            labels |= {"information": ["initial", "future"], "probability": PROBABILITIES}
+        return {**labels, **self._outer.coordinates()}
 
     def stages(self) -> list[Stage]:
-        return self._outer.stages() + (self._nested.stages() if self._nested and self._outer.years > 1 else [])
+        return [
+            *self._outer.stages(),
+            *([self._formula.stage()] if self._formula else []),
+            *(self._allocation.stages() if self._allocation else []),
+            *(self._nested.stages() if self._nested and self._outer.years > 1 else []),
+        ]
 
     def results(self, workspace: Workspace) -> Results:
         initial = gather(workspace, numbered("initial", range(self._outer.years)))
@@ -60,8 +75,12 @@ class CapitalStudy(Study):
                 technico_financial_premium(pricing, rates, reserve[view, 0], capital[view])
                 for view in range(len(views))
             )
-        if (exact := self._outer.cohort.expected_future_costs(self._cell.equity)) is not None:
+        if self._formula:
+            exact = self._formula.by_year(workspace)
             results.values |= {"pure_premium_exact": exact[0], "reserve_exact": exact}
+        if self._allocation:
+            means, allocated = self._allocation.results(workspace)
+            results.values |= {"pure_premium_by_point": means[0], "allocated_tvar": allocated[0, 0]}
         return results
 
     def _future(self, workspace: Workspace, initial: dict[str, Estimate]) -> dict[str, Estimate]:

@@ -15,7 +15,7 @@ from clusterprice.studies.premium import technico_financial_premium
 from clusterprice.studies.variables import variables
 
 # The hedging study has these by approach.
-_LEFT_OUT = ("pure_premium", "pure_premium_exact")
+_LEFT_OUT = ("pure_premium", "pure_premium_exact", "pure_premium_by_point", "allocated_tvar")
 
 
 class Comparison(Study):

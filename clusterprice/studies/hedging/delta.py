@@ -4,24 +4,30 @@ import numpy as np
 from scipy.special import ndtr
 
 from clusterprice.arrays import FloatArray
-from clusterprice.contracts.unit_linked import Cohort
+from clusterprice.contracts.cohort import Cohort, CohortPaths
 
 _STEPS_PER_DEVIATION = 4
 
 
-def units_held(cohort: Cohort, volatility: float, month: int, index: FloatArray) -> FloatArray:
-    """The units of the index to hold from the end of this month on, by path. They are short, so negative."""
-    discount = np.append(1.0, cohort.discount)
-    units = np.zeros(len(index))
-    for guarantee, claimants in cohort.expected_claimants():
-        (later,) = np.nonzero(claimants[month:])
-        if len(later):
-            due = month + later
-            deviation = np.maximum(volatility * np.sqrt((later + 1) / 12), 1e-100)
-            # The log of the index at which each put's d1 is zero.
-            centre = np.log(guarantee / cohort.fund[due] * discount[due + 1] / discount[month]) - deviation**2 / 2
-            units -= sum_of_deltas(claimants[due] * cohort.fund[due], centre, deviation, np.log(index))
-    return units
+def hedge(cohort: Cohort, paths: CohortPaths, volatility: float, every: int) -> tuple[FloatArray, FloatArray]:
+    """By path: the hedge's discounted gains, and the discounted amount traded to set it up, reset it and close it."""
+    index, discount, claimants = paths.world.equity.index, np.append(1.0, cohort.discount), cohort.expected_claimants()
+    gains, traded, held = np.zeros((3, index.shape[1]))
+    for month in range(0, cohort.months, every):
+        units, until = np.zeros(index.shape[1]), min(month + every, cohort.months)
+        for kind, expected in claimants:
+            (later,) = np.nonzero(expected[month:])
+            if len(later):
+                # Each put's strike is today's guarantee with its roll-ups to come; a ratchet counts once it has struck.
+                due, deviation = month + later, np.maximum(volatility * np.sqrt((later + 1) / 12), 1e-100)
+                rise = (1 + cohort.roll_up) ** ((due + 1) // 12 - month // 12)
+                centre = np.log(rise / cohort.fund[due] * discount[due + 1] / discount[month]) - deviation**2 / 2
+                moneyness = np.log(index[month] / paths.guarantees[kind, month // 12])
+                units -= sum_of_deltas(expected[due] * cohort.fund[due], centre, deviation, moneyness)
+        traded += np.abs(units - held) * index[month] * discount[month]
+        gains += units * (index[until] * discount[until] - index[month] * discount[month])
+        held = units
+    return gains, traded + np.abs(held) * index[cohort.months] * discount[-1]
 
 
 def sum_of_deltas(weights: FloatArray, centre: FloatArray, deviation: FloatArray, points: FloatArray) -> FloatArray:

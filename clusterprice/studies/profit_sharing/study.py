@@ -10,6 +10,7 @@ from clusterprice.models.market import Market
 from clusterprice.models.mortality.base import Longevity
 from clusterprice.models.rates import OrnsteinUhlenbeck
 from clusterprice.models.streams import Purpose, Streams
+from clusterprice.models.world import longevity_normals
 from clusterprice.risk.estimate import Estimate, Sections
 from clusterprice.scenario.profit_sharing import ProfitSharingCell
 from clusterprice.studies.base import Labels, Results, Stage, Study, Variable, Workspace, split_paths
@@ -103,8 +104,12 @@ class ProfitSharingStudy(Study):
     def _project(self, use: int, paths: range) -> Projection:
         streams = Streams(self._cell.seed).at(use, paths.start)
         hazard, longevity = self._mortality
-        walk = [longevity.walk(streams, len(paths))] if longevity else []
-        monthly = longevity.hazard(hazard, walk[0]) if longevity else hazard[:, None]
+        monthly, walk = hazard[:, None], []
+        if (
+            longevity
+            and (normals := longevity_normals(self._cell.mortality, streams, self._years, len(paths))) is not None
+        ):
+            monthly, walk = longevity.hazard(0, hazard, normals), [longevity.walk(0, normals)]
         death_rate = -np.expm1(-monthly.reshape(self._years, 12, -1).sum(axis=1))
         market = self._market.simulate(streams, len(paths))
         return Projection(self._contract, market, death_rate, walk, self._market.fund_leak)
@@ -196,4 +201,5 @@ class ProfitSharingStudy(Study):
         mortality, holder, months = self._cell.mortality, self._cell.portfolio, 12 * self._years
         if not (mortality and holder):
             return np.zeros(months), None
-        return mortality.monthly_hazard(holder.age, months), mortality.longevity(holder.age, months)
+        longevity = mortality.longevity(holder.life, months) if mortality.is_random else None
+        return mortality.monthly_hazard(holder.life, months)[0], longevity

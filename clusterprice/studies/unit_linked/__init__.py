@@ -1,0 +1,1 @@
+"""Market values and the one-year loss of a unit-linked book."""
