@@ -44,7 +44,7 @@ def inline(function: Function) -> Function:
     """Let kernels call this function. It becomes part of their code."""
     from numba.extending import register_jitable
 
-    return cast(Function, register_jitable(inline="always", error_model="numpy")(function))
+    return cast(Function, register_jitable(forceinline=True, error_model="numpy")(function))
 
 
 @functools.cache

@@ -132,6 +132,7 @@ def test_dates_in_other_spellings(tmp_path, form):
             "Death Garantee",
             'line 1, column "Death Garantee": .* did you mean death_guarantee',
         ),
+        ("book", "B-2", "Total", "line 3.*is a row of totals"),
         ("book", ",58,", ",,", 'line 3, column "age": is empty'),
         ("book", ",58,", ",131,", 'line 3, column "age": is 131; it must be less than or equal to 130'),
         ("book", ",F,3,", ",F,2.5,", 'line 3, column "term": is 2.5; it must be a whole number'),

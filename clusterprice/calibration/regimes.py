@@ -15,6 +15,9 @@ _STARTS = 16
 _THINNING = 25
 # As one regime's volatility shrinks onto a single return, the likelihood grows without bound.
 _LEAST_VOLATILITY = 0.05
+# A Dirichlet prior on each row of transitions, in months: the calmest regime lasts two years, any other four months.
+# Under a flat prior, regimes that switch at once fit almost as well, and are no regimes at all.
+_PRIOR_STAYING, _PRIOR_LEAVING = (48.0, 6.0), 2.0
 
 
 def natural(point: FloatArray, regimes: int) -> FloatArray:
@@ -121,7 +124,7 @@ def convergence(chains: FloatArray) -> tuple[float, float]:
 
 @inline
 def _filter(point: FloatArray, returns: FloatArray, filtered: FloatArray) -> tuple[float, float]:
-    """Hamilton's filter from the stationary distribution: the log-likelihood, and the sum of the transitions' logs."""
+    """Hamilton's filter from the stationary distribution: the log-likelihood, and the log of the transitions' prior."""
     regimes = filtered.shape[1]
     transition, place = np.ones((regimes, regimes)), 2 * regimes
     for row in range(regimes):
@@ -144,7 +147,10 @@ def _filter(point: FloatArray, returns: FloatArray, filtered: FloatArray) -> tup
             filtered[month, regime] /= density
             for following in range(regimes):
                 ahead[following] += filtered[month, regime] * transition[regime, following]
-    return total, np.log(transition).sum()
+    weights = np.full((regimes, regimes), _PRIOR_LEAVING / max(regimes - 1, 1))
+    for regime in range(regimes):
+        weights[regime, regime] = _PRIOR_STAYING[min(regime, 1)]
+    return total, (weights * np.log(transition)).sum()
 
 
 @kernel("f8(f8[::1], f8[::1], f8[:, ::1])")
@@ -156,7 +162,7 @@ def _likelihood(point: FloatArray, returns: FloatArray, filtered: FloatArray) ->
 def _metropolis(
     point: FloatArray, moves: FloatArray, allowances: FloatArray, returns: FloatArray, regimes: int, thinning: int
 ) -> tuple[FloatArray, int]:
-    """The prior is standard normal on each mean and log volatility, and uniform on each row of transitions."""
+    """The prior on each mean and log volatility is standard normal."""
     kept, filtered = np.empty((len(moves) // thinning, len(point))), np.empty((len(returns), regimes))
     current, accepted = -np.inf, 0
     for step in range(len(moves)):

@@ -92,6 +92,8 @@ def _column(table: Table, name: str, key: str) -> Any:
     if name == "id":
         ids = table.texts(key)
         table.refuse(key, [row for row, text in enumerate(ids) if not text], lambda row: "is empty")
+        totals = [row for row, text in enumerate(ids) if key_of(text) in ("total", "totals", "sum", "grand_total")]
+        table.refuse(key, totals, lambda row: "is a row of totals, which would count as a model point; remove it")
         table.refuse_repeats(key, ids, 'the id "{}"'.format)
         return np.array(ids)
     numbers = table.numbers(key)

@@ -30,6 +30,9 @@ def read_curve(path: Path, column: str | None, sheet: str | None) -> tuple[Recor
     term = table.first_of([key for key in table.keys if _MATURITY.fullmatch(key)])
     assert term
     others = [key for key in table.keys if key and key != term]
+    others = [
+        key for key in others if column or any(re.search(r"\d", str(cell)) for cell in table.column(key))
+    ] or others
     names = list(map(table.heading, others))
     if column is None and len(others) > 1:
         raise InputError(
@@ -69,7 +72,9 @@ def _eiopa(sheet: Sheet) -> Table:
     header = next((row for row in sheet.rows if "Euro" in row[1]), None)
     rows = [(line, row) for line, row in sheet.rows if len(row) > 2 and isinstance(row[1], int | float)]
     if not header or not rows:
-        raise InputError(f"{sheet.place()}: holds no spot curves")
+        raise InputError(
+            f"{sheet.place()}: holds no spot curves; if it has formulas, open the workbook and save it with their values"
+        )
     return Table(sheet, (header[0], ["", "maturity", *header[1][2:]]), rows)
 
 

@@ -98,6 +98,8 @@ def _too_high(age: int, rate: float) -> str:
 def _society_csv(sheet: Sheet) -> list[FloatArray]:
     """Each table by age and duration."""
     for line, row in sheet.rows:
+        if key_of(row[0]) == "content_type":
+            _require_mortality(sheet.place(line), cells.text(row[-1]))
         if key_of(row[0]) == "scaling_factor" and cells.text(row[-1]) != "0":
             raise InputError(f"{sheet.place(line)}: has a scaling factor; give probabilities")
         if key_of(row[0]) == "row_column_if_applicable_id":
@@ -116,6 +118,7 @@ def _xtbml(path: Path, text: str) -> list[FloatArray]:
         root = ElementTree.fromstring(re.sub(r'\sxmlns="[^"]*"', "", text))
     except ElementTree.ParseError as error:
         raise InputError(f"{path}: is not well-formed XML: {error}") from None
+    _require_mortality(str(path), root.findtext(".//ContentType") or "")
     tables = []
     for table in root.iter("Table"):
         _require_axes(str(path), [axis.get("id", "") for axis in table.iter("AxisDef")])
@@ -143,8 +146,14 @@ def _xtbml(path: Path, text: str) -> list[FloatArray]:
     return tables
 
 
+def _require_mortality(place: str, content: str) -> None:
+    """The Society's other tables have the same shape, and values that would pass for probabilities."""
+    if re.search("scale|termination|claim|factor|lapse|recovery|persistency|remarriage", content, re.IGNORECASE):
+        raise InputError(f'{place}: holds "{content.strip()}", not rates of death')
+
+
 def _require_axes(place: str, axes: list[str]) -> None:
-    if [key_of(axis) for axis in axes] not in (["age"], ["age", "duration"]):
+    if [key_of(axis) for axis in axes] not in (["age"], ["attained_age"], ["age", "duration"]):
         raise InputError(f"{place}: is by {' and '.join(axes)}; a mortality table is by age, or by age and duration")
 
 

@@ -96,8 +96,8 @@ def read_counts(path: Path, kind: str, sex: str | None) -> Counts:
             if key
         ]
     if not columns or not table.rows:
-        wanted = f"the sex {sex}" if sex else f"a column of {kind} alone; give the sex"
-        raise InputError(f"{table.sheet.place(table.header_line)}: has no rows or column for {wanted}")
+        lacks = f"nothing for the sex {sex}" if sex else f"no column of {kind} alone; give the sex"
+        raise InputError(f"{table.sheet.place(table.header_line)}: has {lacks}")
     ages = _whole(table, "age", lambda cell: cell.removesuffix("+") if isinstance(cell, str) else cell)
     years = _whole(table, "year") if "year" in table.keys else None
     found: dict[tuple[int, int], tuple[int, str]] = {}
