@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lock
+.PHONY: demo test lint bench docs lock
 
 demo: .venv/runtime.stamp
 	$(BIN)/clusterprice run scenarios/desmedt.toml --out desmedt.zarr --overwrite
@@ -19,12 +19,19 @@ lint: .venv/dev.stamp
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: .venv/bench.stamp
+	$(BIN)/python -m benchmarks
+
+docs: .venv/dev.stamp
+	$(BIN)/python -m docs.generate
+
 # Needs uv. The locks hold for every platform and every supported Python.
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 lock:
 	$(LOCK) --all-extras --group dev -o requirements/dev.txt
 	$(LOCK) --all-extras -c requirements/dev.txt -o requirements/cluster.txt
 	$(LOCK) -c requirements/dev.txt -o requirements/runtime.txt
+	$(LOCK) --group bench -c requirements/dev.txt -o requirements/bench.txt
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

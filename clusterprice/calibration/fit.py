@@ -29,6 +29,14 @@ class Fit:
     draws: dict[str, FloatArray] | None = None
     """From the posterior, by parameter. They are written beside the file, as NAME-posterior.csv."""
 
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> "Fit":
+        """A fit from its file, without any draws."""
+        document = read_toml(Path(path))
+        if "fit" not in document or len(tables := document.keys() & {"equity", "mortality"}) != 1:
+            raise InputError(f"{path}: is neither a store nor a fit")
+        return cls(name := tables.pop(), document[name], document["fit"])
+
     def write(self, path: str | os.PathLike[str]) -> None:
         """Write a TOML file for a scenario's `include`. It may replace an earlier fit, but no other file."""
         path = Path(path)

@@ -7,12 +7,18 @@ from typing import Annotated
 import typer
 
 from clusterprice import __version__
-from clusterprice.cli import check, fit, run, status
+from clusterprice.cli import check, compare, example, explain, export, fit, report, reproduce, run, schema, show, status
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (run.run, check.check, status.status):
-    app.command()(command)
-app.add_typer(fit.app, name="fit")
+for panel, commands in {
+    "Prepare": (example.example, check.check, schema.schema),
+    "Run": (run.run, status.status),
+    "Read": (show.show, report.report, export.export, compare.compare),
+    "Audit": (explain.explain, reproduce.reproduce),
+}.items():
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+app.add_typer(fit.app, name="fit", rich_help_panel="Prepare")
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,5 +1,6 @@
 """`clusterprice check`."""
 
+import clusterprice
 from clusterprice.cli.common import ScenarioFile, Settings, exit_status, load
 from clusterprice.report.numbers import duration, size
 
@@ -7,10 +8,8 @@ from clusterprice.report.numbers import duration, size
 def check(scenario: ScenarioFile, settings: Settings = None) -> None:
     """Validate a scenario and state the size of its run. Nothing is computed or written."""
     with exit_status():
-        from clusterprice import api
-
         checked = load(scenario, settings)
-        plan = api.check(checked)
+        plan = clusterprice.check(checked)
     hours = f"{plan.core_hours:,.0f}" if plan.core_hours >= 10 else f"{plan.core_hours:.2g}"
     working = f", and up to {size(plan.work_bytes)} for each large cell while it runs" if plan.work_bytes else ""
     print(f"{scenario} is valid.")

@@ -22,6 +22,19 @@ Settings = Annotated[
 ]
 
 
+Selections = Annotated[
+    list[str] | None,
+    typer.Option("--select", metavar="DIMENSION=LABEL", help="Keep one label, as in year=0. May be repeated."),
+]
+
+
+def selections(given: list[str] | None) -> dict[str, str]:
+    pairs = [[part.strip().strip('"') for part in selection.partition("=")[::2]] for selection in given or []]
+    if not all(map(all, pairs)):
+        raise InputError("--select: write DIMENSION=LABEL, as in year=0")
+    return dict(pairs)
+
+
 def load(path: Path, settings: list[str] | None) -> "Scenario":
     from clusterprice.scenario.scenario import Scenario
 

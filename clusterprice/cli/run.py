@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+import clusterprice
 from clusterprice.cli.common import ScenarioFile, Settings, exit_status, load
 from clusterprice.errors import ResultWarning
 
@@ -33,11 +34,10 @@ def run(
     with exit_status(f"Interrupted. Finished tasks are kept in {store}; run {again} to resume."):
         checked = load(scenario, settings)
 
-        from clusterprice import api
-        from clusterprice.report.summary import summary
-
         # The summary ends with them.
         warnings.simplefilter("ignore", ResultWarning)
-        results = api.run(checked, store, executor=executor, address=address, workers=workers, overwrite=overwrite)
-        print(summary(results))
+        results = clusterprice.run(
+            checked, store, executor=executor, address=address, workers=workers, overwrite=overwrite
+        )
+        print(clusterprice.show(results))
         print(f"The results are in {store}", file=sys.stderr)

@@ -1,14 +1,13 @@
 """`clusterprice status`."""
 
+import clusterprice
 from clusterprice.cli.common import StoreLocation, exit_status
 
 
 def status(store: StoreLocation) -> None:
     """Show how far the run in a store has come."""
     with exit_status():
-        from clusterprice import api
-
-        found = api.status(store)
+        found = clusterprice.status(store)
     print(f"{store} is {found.state}.")
     print(f"Tasks  {found.tasks_done:,} of {found.tasks:,}")
     print(f"Cells  {found.cells_done:,} of {found.cells:,}")

@@ -29,7 +29,8 @@ class CohortPaths:
     guarantees: FloatArray
     """By kind, and by year from 0 to the term: the amount after that anniversary."""
     deaths: NDArray[np.int32]
-    """By month."""
+    """By month, as are `lapses`, which have no rows where nobody can lapse."""
+    lapses: NDArray[np.int32]
     in_force: IntArray
     """By year, from 0 to the term."""
 
@@ -42,8 +43,8 @@ class CohortPaths:
         return CohortPaths(world, *(values.take(paths, axis=-1) for values in self._own))
 
     @property
-    def _own(self) -> tuple[Any, Any, Any]:
-        return self.guarantees, self.deaths, self.in_force
+    def _own(self) -> tuple[Any, ...]:
+        return self.guarantees, self.deaths, self.lapses, self.in_force
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,8 @@ class Cohort:
             .cumsum(axis=0, dtype=np.int64)
         )
         in_force = int(self.lives) - np.vstack([np.zeros_like(gone[:1]), gone])
-        return CohortPaths(world, guarantees, np.ascontiguousarray(exits[:: 1 + bool(self.lapse.rate)]), in_force)
+        deaths, lapses = (exits[::2].copy(), exits[1::2]) if self.lapse.rate else (exits, exits[:0])
+        return CohortPaths(world, guarantees, deaths, lapses, in_force)
 
     def future_costs(self, paths: CohortPaths) -> FloatArray:
         """By year and path: the claims from the year's start on, discounted to it; Desmedt et al., eq. 6."""

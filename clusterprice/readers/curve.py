@@ -73,7 +73,7 @@ def _eiopa(sheet: Sheet) -> Table:
     rows = [(line, row) for line, row in sheet.rows if len(row) > 2 and isinstance(row[1], int | float)]
     if not header or not rows:
         raise InputError(
-            f"{sheet.place()}: holds no spot curves; if it has formulas, open the workbook and save it with their values"
+            f"{sheet.place()}: holds no spot curves; if it has formulas, open the workbook and save their values"
         )
     return Table(sheet, (header[0], ["", "maturity", *header[1][2:]]), rows)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from clusterprice.report.tables import Column, Table, by_label, largest_gap, largest_points
+from clusterprice.report.tables import Column, Table, by_label, formula_check, largest_gap, largest_points
 
 _INFORMATION = {"initial": "today's", "future": "future"}
 _MEASURES = {"var": "VaR", "tvar": "TVaR", "cte": "CTE"}
@@ -39,8 +39,8 @@ def details(results: xr.Dataset) -> Iterator[Table]:
 
 
 def checks(results: xr.Dataset) -> Iterator[str]:
-    """Desmedt et al. (2004), eq. 33: the mean reserve is the same on either information."""
-    if "reserve_gap" not in results:
+    yield from formula_check("pure premium", results, "pure_premium", "pure_premium_exact")
+    if "reserve_gap" not in results or not results["reserve_gap"].notnull().any():
         return
     gap = largest_gap(results["reserve_gap"], results["reserve_gap_se"], results["reserve"].sel(information="initial"))
     yield (

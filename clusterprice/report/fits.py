@@ -16,16 +16,18 @@ def _equity(fit: Fit) -> Iterator[Table]:
     header, rows = ["Parameter", "Maximum likelihood"], []
     for estimate in about["parameters"]:
         rows.append([estimate["name"], with_error(estimate["value"], estimate.get("se", 0))])
-        if fit.draws:
+        if "acceptance" in about:
             posterior = with_error(estimate["posterior_mean"], estimate["posterior_std"])
             rows[-1] += [posterior, f"{estimate['r_hat']:.3f}", f"{estimate['effective_draws']:,}"]
-    header += ["Posterior mean\n± deviation", "R-hat", "Effective\ndraws"] * bool(fit.draws)
+    header += ["Posterior mean\n± deviation", "R-hat", "Effective\ndraws"] * ("acceptance" in about)
     notes = (
         [f"{about['starts_at_the_maximum']} of {about['starts']} starts reached this maximum."]
         if "starts" in about
         else []
     )
-    notes += ["For parameter risk, a scenario that includes this sets equity.posterior.use = true."] * bool(fit.draws)
+    notes += ["For parameter risk, a scenario that includes this sets equity.posterior.use = true."] * (
+        "acceptance" in about
+    )
     title = f"{fit.table['model']} on {about['observations']} monthly returns, {about['first']} to {about['last']}"
     yield Table(title, header, rows, notes)
     models = {fit.table["model"]: about} | ({"gbm": about["lognormal"]} if "lognormal" in about else {})

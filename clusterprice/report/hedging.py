@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from clusterprice.report import capital
-from clusterprice.report.tables import Column, Table, by_label, entry, largest_points
+from clusterprice.report.tables import Column, Table, by_label, entry, formula_check, largest_points
 
 _APPROACHES = {"actuarial": "Unhedged", "financial": "Hedged"}
 
@@ -48,4 +48,6 @@ def details(results: xr.Dataset) -> Iterator[Table]:
         yield Table("Today, for the same pure premium", ["Book", *map(str.capitalize, names)], rows)
 
 
-checks = capital.checks
+def checks(results: xr.Dataset) -> Iterator[str]:
+    """Trading costs, or another market than the hedge assumes, move the hedged cost away from its formula."""
+    yield from formula_check("unhedged cost", results.sel(approach="actuarial"), "cost_mean", "pure_premium_exact")

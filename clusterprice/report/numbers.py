@@ -1,6 +1,7 @@
 """Numbers with as many digits as they deserve."""
 
 import math
+from collections.abc import Iterable
 
 # An error this small beside its value is rounding, not sampling.
 _ROUNDING = 1e-11
@@ -18,6 +19,14 @@ def exact(value: float) -> str:
     if math.isnan(value):
         return "-"
     return _rounded(value, min(max(5 - math.floor(math.log10(abs(value))), 0), 10)) if value else "0"
+
+
+def column_of(values: Iterable[float]) -> list[str]:
+    """All to one decimal place: none for whole numbers, and otherwise six digits of the largest."""
+    known = [value for value in values if not math.isnan(value)]
+    whole = all(float(value).is_integer() for value in known)
+    places = 0 if whole else min(max(5 - math.floor(math.log10(max(map(abs, known)))), 0), 10)
+    return ["" if math.isnan(value) else _rounded(value, places) for value in values]
 
 
 def duration(seconds: float) -> str:

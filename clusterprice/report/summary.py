@@ -1,15 +1,18 @@
-"""What a run prints."""
+"""What a run prints: its tables, checks and warnings."""
 
-import itertools
 import math
 import textwrap
+from types import ModuleType
 
+import numpy as np
 import xarray as xr
 
 from clusterprice.report import capital, hedging, profit_sharing, unit_linked, with_profit
+from clusterprice.report.cells import grid_axes
 from clusterprice.report.numbers import counted
 from clusterprice.report.tables import Column, Table, entry
 
+# Each gives `headline`, `details` of one cell, and `checks`.
 _STUDIES = {
     ("capital", "unit-linked"): capital,
     ("hedging", "unit-linked"): hedging,
@@ -19,37 +22,50 @@ _STUDIES = {
     ("solvency", "with-profit"): with_profit,
     ("fair-value", "profit-sharing"): profit_sharing,
 }
-_MOST_CELLS = 30
+_MOST_CELLS = 36
+_SAMPLED_CELLS = 12
 _WIDTH = 100
 
 
 def summary(results: xr.Dataset) -> str:
+    remarks = [*study_of(results).checks(results), *(f"Warning: {warning}." for warning in results.attrs["warnings"])]
+    tables = [headline_table(results), *([] if grid_axes(results) else study_of(results).details(results))]
+    return "\n\n".join([*map(str, tables), *(textwrap.fill(line, _WIDTH, break_on_hyphens=False) for line in remarks)])
+
+
+def study_of(results: xr.Dataset) -> ModuleType:
     scenario = results.attrs["scenario"]
-    study = _STUDIES[scenario["study"], scenario["contract"]["type"]]
-    axes = ["variant"] * ("variants" in scenario) + list(scenario.get("sweep", ()))
-    facts = [f"{scenario['study'].capitalize()} study"]
-    facts += [counted(scenario["paths"], "path")] if "paths" in scenario and "variant" not in axes else []
-    facts += [f"seed {scenario['seed']}"] if "seed" in scenario and "variant" not in axes else []
-    title = f"{', '.join(facts)} (value ± standard error)"
-
-    solved = [str(name) for name in results.data_vars if results[name].attrs["long_name"].startswith("Fair value of ")]
-    columns = [Column(name.replace("_", " ").capitalize().replace(" ", "\n", 1), name) for name in solved]
-    columns += [column for column in study.headline(results) if column.name in results]
-    if axes:
-        tables = [_by_cell(results, title, axes, columns)]
-    else:
-        rows = [[c.heading.replace("\n", " "), entry(results, c.name, c.where)] for c in columns]
-        tables = [Table(title, ["", ""], rows), *study.details(results)]
-    remarks = [*study.checks(results), *(f"Warning: {warning}." for warning in results.attrs["warnings"])]
-    paragraphs = [textwrap.fill(remark, _WIDTH, break_on_hyphens=False) for remark in remarks]
-    return "\n\n".join([*map(str, tables), *paragraphs])
+    return _STUDIES[scenario["study"], scenario["contract"]["type"]]
 
 
-def _by_cell(results: xr.Dataset, title: str, axes: list[str], columns: list[Column]) -> Table:
-    cells = math.prod(results.sizes[axis] for axis in axes)
-    rows = []
-    for labels in itertools.islice(itertools.product(*(results[axis].values for axis in axes)), _MOST_CELLS):
-        cell = dict(zip(axes, labels, strict=True))
-        rows.append([*map(str, labels), *(entry(results, c.name, {**c.where, **cell}) for c in columns)])
-    notes = [f"... and {counted(cells - len(rows), 'more cell')}, in the store"] * (cells > len(rows))
-    return Table(title, [*axes, *(column.heading for column in columns)], rows, notes, len(axes))
+def title(results: xr.Dataset) -> str:
+    scenario = results.attrs["scenario"]
+    return f"{scenario['study'].capitalize()} study of a {scenario['contract']['type']} contract"
+
+
+def headline(results: xr.Dataset) -> list[Column]:
+    solved = results.attrs["scenario"].get("solve", {}).get("key", "").rpartition(".")[2]
+    columns = [Column(f"Fair\n{solved.replace('_', ' ')}", f"fair_{solved}"), *study_of(results).headline(results)]
+    return [column for column in columns if column.name in results]
+
+
+def headline_table(results: xr.Dataset) -> Table:
+    scenario, axes, columns = results.attrs["scenario"], grid_axes(results), headline(results)
+    common = [
+        key
+        for key in ("paths", "seed")
+        if key in scenario and not any(key in v for v in scenario.get("variants", {}).values())
+    ]
+    facts = [counted(scenario[key], "path") if key == "paths" else f"seed {scenario[key]}" for key in common]
+    heading = f"{', '.join([title(results), *facts])} (value ± standard error)"
+    if not axes:
+        return Table(
+            heading, ["", ""], [[column.words, entry(results, column.name, column.where)] for column in columns]
+        )
+    shape, rows = [results.sizes[axis] for axis in axes], []
+    cells = math.prod(shape)
+    for number in np.linspace(0, cells - 1, cells if cells <= _MOST_CELLS else _SAMPLED_CELLS).round().astype(int):
+        cell = {axis: results[axis].values[at] for axis, at in zip(axes, np.unravel_index(number, shape), strict=True)}
+        rows.append([*map(str, cell.values()), *(entry(results, c.name, {**c.where, **cell}) for c in columns)])
+    notes = [f"These are {len(rows)} of {cells:,} cells; clusterprice show gives any of them."] * (cells > len(rows))
+    return Table(heading, [*axes, *(column.heading for column in columns)], rows, notes, len(axes))

@@ -19,6 +19,10 @@ class Column:
     name: str
     where: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def words(self) -> str:
+        return self.heading.replace("\n", " ")
+
 
 @dataclass
 class Table:
@@ -43,10 +47,18 @@ class Table:
         body = ["  ".join(parts).rstrip() for parts in zip(*columns, strict=True)]
         return "\n".join([self.title, *(line for line in body if line), *self.notes])
 
+    def markdown(self) -> str:
+        """Without the title."""
+        rule = ["---" if number < self.label_columns else "---:" for number in range(len(self.header))]
+        lines = ["| " + " | ".join(cells).replace("\n", " ") + " |" for cells in (self.header, rule, *self.rows)]
+        return "\n".join([*lines, *[""] * bool(self.notes), *self.notes])
+
 
 def entry(results: xr.Dataset, name: str, where: Mapping[str, Any] | None = None) -> str:
     """One value with its error. Labels of dimensions that the variable lacks are ignored."""
     at = {dim: label for dim, label in (where or {}).items() if dim in results[name].dims}
+    if any(label not in results[dim].values for dim, label in at.items()):
+        return exact(np.nan)
     value = float(results[name].sel(at))
     return with_error(value, float(results[f"{name}_se"].sel(at))) if f"{name}_se" in results else exact(value)
 
@@ -88,6 +100,14 @@ def largest_gap(gap: xr.DataArray, error: xr.DataArray, scale: xr.DataArray) -> 
         return None
     where = ", ".join(f"{dim} {scores[dim].values[at]}" for dim, at in worst.items())
     return Gap(float((gap / scale)[worst]), float(scores[worst]), where and f", at {where}")
+
+
+def formula_check(words: str, results: xr.Dataset, name: str, formula: str) -> Iterator[str]:
+    """Nothing where no formula applies."""
+    if formula in results and (
+        gap := largest_gap(results[name] - results[formula], results[f"{name}_se"], results[formula])
+    ):
+        yield f"Check: the simulated {words} should equal its formula. {gap}"
 
 
 def _aligned(cells: list[str]) -> list[str]:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from clusterprice.report.numbers import exact
-from clusterprice.report.tables import Column, Table, by_label, entry, largest_gap, largest_points
+from clusterprice.report.tables import Column, Table, by_label, entry, formula_check, largest_gap, largest_points
 
 _GREEKS = {
     "Delta, per 100% of the index": "delta",
@@ -40,6 +40,7 @@ def details(results: xr.Dataset) -> Iterator[Table]:
 
 
 def checks(results: xr.Dataset) -> Iterator[str]:
+    yield from formula_check("value of the guarantees", results, "guarantee_value", "guarantee_value_exact")
     if "discounted_index" in results:
         index = results["discounted_index"]
         if gap := largest_gap(index - 1, results["discounted_index_se"], xr.ones_like(index)):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from clusterprice.report.tables import Column, Table, by_label, entry, largest_gap
+from clusterprice.report.tables import Column, Table, by_label, entry, formula_check
 
 _MOMENTS = {
     "Esscher parameter": "esscher_parameter_exact",
@@ -37,6 +37,4 @@ def details(results: xr.Dataset) -> Iterator[Table]:
 
 
 def checks(results: xr.Dataset) -> Iterator[str]:
-    gap = results["guaranteed_benefit"] - results["guaranteed_benefit_exact"]
-    if found := largest_gap(gap, results["guaranteed_benefit_se"], results["guaranteed_benefit_exact"]):
-        yield f"Check: the simulated guaranteed benefit should equal its formula. {found}"
+    yield from formula_check("guaranteed benefit", results, "guaranteed_benefit", "guaranteed_benefit_exact")

@@ -56,3 +56,9 @@ def leaves(document: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield from leaves(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
+
+
+def differences(first: Document, second: Document) -> dict[str, tuple[Any, Any]]:
+    """Each dotted key whose values differ, with both; None stands for a key that one lacks."""
+    before, now = dict(leaves(first)), dict(leaves(second))
+    return {key: (before.get(key), now.get(key)) for key in before | now if before.get(key) != now.get(key)}

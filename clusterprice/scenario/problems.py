@@ -33,12 +33,12 @@ def describe(root: type[BaseModel], error: ValidationError) -> list[str]:
     return problems
 
 
-def show(value: object) -> str:
+def show(value: object, longest: int = 60) -> str:
     """A value as a scenario file would have it."""
     if isinstance(value, dict):
         return "a table"
     text = str(value) if isinstance(value, float) else json.dumps(value, default=str, ensure_ascii=False)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return text if len(text) <= longest else f"{text[: longest - 3]}..."
 
 
 def parts_of(annotation: Any) -> Iterator[Any]:

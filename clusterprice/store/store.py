@@ -68,6 +68,20 @@ class Store:
         except ValueError:
             return False
 
+    def require_finished(self) -> None:
+        manifest = self.existing_manifest()
+        if not self.is_finished():
+            raise InputError(
+                f"{self.location}: is unfinished, so it has no results yet; clusterprice status shows how far it is, "
+                "and the command that began it resumes it"
+            )
+        # A missing chunk would read as NaN, and a listing is enough to see one.
+        sizes = {key: size for key, size, _ in self.objects.listing("")}
+        receipts = [receipt for _, receipt in self.finished_chunks(manifest.run, verify=False)]
+        whole = [r for r in receipts if all(sizes.get(key) == size for key, (size, _) in r.written.items())]
+        if sum(receipt.cells for receipt in whole) != manifest.cells:
+            raise InputError(f"{self.location}: is damaged; the command that made it computes the damaged part again")
+
     def reopen(self) -> None:
         self.objects.delete(GROUP)
 

@@ -59,11 +59,19 @@ class BookPaths:
     def values(self, workspace: Workspace, rows: Iterable[int], batch: int) -> FloatArray:
         return np.array([record["values"] for record in workspace.get(f"{self.name}/{row}/{batch}" for row in rows)])
 
-    def _project(self, part: int, workspace: Workspace) -> None:
-        batch, group = divmod(part, len(self.groups))
+    def recomputed(self, batch: int, workspace: Workspace) -> FloatArray:
+        """A batch's rows as the stages give them, in one go."""
+        return np.asarray(sum(self._totals(batch, group, workspace) for group in range(len(self.groups))))
+
+    def _totals(self, batch: int, group: int, workspace: Workspace) -> FloatArray:
         totals = np.zeros((self.rows, len(self.batches[batch])))
         for piece in self.project(self.groups[group], self.batches[batch], workspace, None):
             totals[piece.first_row : piece.first_row + len(piece.values), piece.paths] += piece.values
+        return totals
+
+    def _project(self, part: int, workspace: Workspace) -> None:
+        batch, group = divmod(part, len(self.groups))
+        totals = self._totals(batch, group, workspace)
         if len(self.groups) == 1:
             self._put(batch, totals, workspace)
         else:

@@ -35,10 +35,10 @@ class Rule:
     def __init__(self, record: Record, degree: int) -> None:
         self._record, self._degree = record, degree
 
-    def stops(self, date: int, choice: Choice, copy: int = 0) -> BoolArray:
-        """Copy 0 is the rule. Those up to `RULE_COPIES` differ from it as rules from other fitting paths would."""
-        basis = Basis(self._record["frames"][date], self._degree)
-        return _stops(choice, basis, self._record["coefficients"][date, copy])
+    def decisions(self, choices: Sequence[Choice], copy: int = 0) -> BoolArray:
+        """Whether to stop, by date and path. Copies 1 to `RULE_COPIES` differ as rules from other paths would."""
+        fits = zip(choices, self._record["frames"], self._record["coefficients"][:, copy], strict=True)
+        return np.array([_stops(choice, Basis(frame, self._degree), fitted) for choice, frame, fitted in fits])
 
 
 class RuleFit:

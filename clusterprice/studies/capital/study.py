@@ -22,12 +22,12 @@ _OVER_NODES = ("reserve_quantile", "tsl_quantile", "capital_quantile", "exceedan
 class CapitalStudy(Study):
     def __init__(self, cell: CapitalCell) -> None:
         self._cell = cell
-        self._outer = OuterPaths(cell)
-        self._formula = self._outer.formula("formula", cell.equity)
-        self._allocation = Allocation(self._outer.costs, [0], [cell.capital.level]) if self._outer.is_a_file else None
+        self.outer = OuterPaths(cell)
+        self._formula = self.outer.formula("formula", cell.equity)
+        self._allocation = Allocation(self.outer.costs, [0], [cell.capital.level]) if self.outer.is_a_file else None
         self._nested: Rescaling | Resimulation | None = None
         if cell.capital.nested != "none":
-            self._nested = (Rescaling if cell.capital.nested == "rescale" else Resimulation)(self._outer)
+            self._nested = (Rescaling if cell.capital.nested == "rescale" else Resimulation)(self.outer)
 
     def variables(self) -> list[Variable]:
         names = [
@@ -43,21 +43,21 @@ class CapitalStudy(Study):
         return variables(*names, *(["premium"] if self._cell.pricing else []))
 
     def coordinates(self) -> Mapping[str, Labels]:
-        labels: dict[str, Labels] = {"information": ["initial"], "year": range(self._outer.years)}
+        labels: dict[str, Labels] = {"information": ["initial"], "year": range(self.outer.years)}
         if self._nested:
             labels |= {"information": ["initial", "future"], "probability": PROBABILITIES}
-        return {**labels, **self._outer.coordinates()}
+        return {**labels, **self.outer.coordinates()}
 
     def stages(self) -> list[Stage]:
         return [
-            *self._outer.stages(),
+            *self.outer.stages(),
             *([self._formula.stage()] if self._formula else []),
             *(self._allocation.stages() if self._allocation else []),
-            *(self._nested.stages() if self._nested and self._outer.years > 1 else []),
+            *(self._nested.stages() if self._nested and self.outer.years > 1 else []),
         ]
 
     def results(self, workspace: Workspace) -> Results:
-        initial = gather(workspace, numbered("initial", range(self._outer.years)))
+        initial = gather(workspace, numbered("initial", range(self.outer.years)))
         results = Results({"pure_premium": initial["reserve"][0]}, self._warnings(initial))
         views = [initial]
         if self._nested:
@@ -70,7 +70,7 @@ class CapitalStudy(Study):
         capital = tsl - reserve
         results.values |= {"reserve": reserve, "tsl": tsl, "capital": capital}
         if pricing := self._cell.pricing:
-            rates = self._cell.rates.yearly_forwards(self._outer.years)
+            rates = self._cell.rates.yearly_forwards(self.outer.years)
             results.values["premium"] = Estimate.stack(
                 technico_financial_premium(pricing, rates, reserve[view, 0], capital[view])
                 for view in range(len(views))
@@ -94,7 +94,7 @@ class CapitalStudy(Study):
             "capital_quantile": (tsl - reserve) * flat,
             "exceedance_probability": Sections(self._cell.paths).constant(0.0),
         }
-        later = list(workspace.get(numbered("future", range(1, self._outer.years))))
+        later = list(workspace.get(numbered("future", range(1, self.outer.years))))
         return {
             name: Estimate.stack([first, *(Estimate(record[name]) for record in later)])
             for name, first in today.items()
@@ -105,7 +105,7 @@ class CapitalStudy(Study):
         warnings = thin_tail(Tail(cell.capital.measure, cell.capital.level, cell.paths), "paths")
         if isinstance(self._nested, Resimulation):
             warnings += thin_tail(self._nested.tail, "capital.inner_paths")
-        if no_costs := self._outer.warnings():
+        if no_costs := self.outer.warnings():
             return no_costs
         rare = np.flatnonzero(np.rint(initial["chance_of_a_claim"].value * cell.paths) < THIN_TAIL)
         if len(rare):

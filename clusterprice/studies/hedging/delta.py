@@ -1,5 +1,7 @@
 """The Black-Scholes delta hedge of a cohort's expected claims; Frantz et al. (2003), section 2b."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -9,11 +11,16 @@ from clusterprice.contracts.cohort import Cohort, CohortPaths
 _STEPS_PER_DEVIATION = 4
 
 
-def hedge(cohort: Cohort, paths: CohortPaths, volatility: float, every: int) -> tuple[FloatArray, FloatArray]:
-    """By path: the hedge's discounted gains, and the discounted amount traded to set it up, reset it and close it."""
+def resets(
+    cohort: Cohort, paths: CohortPaths, volatility: float, every: int
+) -> Iterator[tuple[int, int, FloatArray, FloatArray]]:
+    """Each holding's first and last month, and by path its discounted gain and the discounted amount traded for it.
+
+    The last is the empty one that closes the hedge.
+    """
     index, discount, claimants = paths.world.equity.index, np.append(1.0, cohort.discount), cohort.expected_claimants()
-    gains, traded, held = np.zeros((3, index.shape[1]))
-    for month in range(0, cohort.months, every):
+    held = np.zeros(index.shape[1])
+    for month in [*range(0, cohort.months, every), cohort.months]:
         units, until = np.zeros(index.shape[1]), min(month + every, cohort.months)
         for kind, expected in claimants:
             (later,) = np.nonzero(expected[month:])
@@ -24,10 +31,9 @@ def hedge(cohort: Cohort, paths: CohortPaths, volatility: float, every: int) -> 
                 centre = np.log(rise / cohort.fund[due] * discount[due + 1] / discount[month]) - deviation**2 / 2
                 moneyness = np.log(index[month] / paths.guarantees[kind, month // 12])
                 units -= sum_of_deltas(expected[due] * cohort.fund[due], centre, deviation, moneyness)
-        traded += np.abs(units - held) * index[month] * discount[month]
-        gains += units * (index[until] * discount[until] - index[month] * discount[month])
+        price = index[month] * discount[month]
+        yield month, until, units * (index[until] * discount[until] - price), np.abs(units - held) * price
         held = units
-    return gains, traded + np.abs(held) * index[cohort.months] * discount[-1]
 
 
 def sum_of_deltas(weights: FloatArray, centre: FloatArray, deviation: FloatArray, points: FloatArray) -> FloatArray:

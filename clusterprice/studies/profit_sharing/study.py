@@ -45,14 +45,14 @@ class ProfitSharingStudy(Study):
             euler=cell.stepping == "annual-euler",
             forward_measure=cell.sampling.numeraire == "bond",
         )
-        self._batches = split_paths(cell.paths, _PATH_YEARS_IN_A_BATCH // self._years)
+        self.batches = split_paths(cell.paths, _PATH_YEARS_IN_A_BATCH // self._years)
         self._fitting_batches = split_paths(cell.sampling.fitting_paths, _PATH_YEARS_IN_A_FITTING_BATCH // self._years)
-        self._fit = None
+        self.fit = None
         if self._contract.surrender and self._years > 1:
             size = len(self._fitting_batches[-1]) * self._years
             degree = 5 if self._market.is_certain else 4
             batches = len(self._fitting_batches)
-            self._fit = RuleFit(
+            self.fit = RuleFit(
                 self._choices, self._years - 1, batches, degree, _SECONDS_PER_PATH_YEAR * size, 90 * size
             )
 
@@ -73,20 +73,20 @@ class ProfitSharingStudy(Study):
         return {"year": range(1, self._years + 1)}
 
     def stages(self) -> list[Stage]:
-        size = len(self._batches[-1]) * self._years
-        seconds = _SECONDS_PER_PATH_YEAR * size * (3 if self._fit else 1.5) + 2e-3
-        valuing = Stage("valuing paths", len(self._batches), self._value, seconds, 400 * size, 2000 * self._years)
-        if not self._fit:
+        size = len(self.batches[-1]) * self._years
+        seconds = _SECONDS_PER_PATH_YEAR * size * (3 if self.fit else 1.5) + 2e-3
+        valuing = Stage("valuing paths", len(self.batches), self._value, seconds, 400 * size, 2000 * self._years)
+        if not self.fit:
             return [valuing]
-        return [*self._fit.stages(), valuing, Stage("the rule's error", 1, self._vary_rule, 4 * seconds, 400 * size)]
+        return [*self.fit.stages(), valuing, Stage("the rule's error", 1, self._vary_rule, 4 * seconds, 400 * size)]
 
     def results(self, workspace: Workspace) -> Results:
-        means = merged_means(workspace, "values", self._batches)
+        means = merged_means(workspace, "values", self.batches)
         values = staying = self._controlled(means, "staying")
-        if self._fit:
+        if self.fit:
             values = self._controlled(means, "choosing")
         values["surrenders"] = means["surrenders"]
-        of_rule = dict(next(workspace.get(["rule error"]))) if self._fit else {}
+        of_rule = dict(next(workspace.get(["rule error"]))) if self.fit else {}
         if values["policyholder_value"].value < staying["policyholder_value"].value:
             # Never leaving is a rule too, and here it is the better one.
             values, of_rule = staying | {"surrenders": means["surrenders"] * 0}, {}
@@ -100,6 +100,9 @@ class ProfitSharingStudy(Study):
                     of_rule.get(name, np.zeros((*value.value.shape, RULE_COPIES)))
                 )
         return results
+
+    def valuing_paths(self, batch: int) -> Projection:
+        return self._project(_VALUING, self.batches[batch])
 
     def _project(self, use: int, paths: range) -> Projection:
         streams = Streams(self._cell.seed).at(use, paths.start)
@@ -122,13 +125,13 @@ class ProfitSharingStudy(Study):
         return [Choice(*(np.concatenate(parts, axis=-1) for parts in zip(*date, strict=True))) for date in dates]
 
     def _value(self, batch: int, workspace: Workspace) -> None:
-        paths = self._batches[batch]
-        projection = self._project(_VALUING, paths)
+        paths = self.batches[batch]
+        projection = self.valuing_paths(batch)
         market, (payments, surrenders) = projection.market, projection.payments()
         by_path = {f"staying {name}": payment for name, payment in payments.items()}
-        if self._fit:
-            rule = self._fit.rule(workspace)
-            stops = np.array([rule.stops(date, choice) for date, choice in enumerate(projection.choices())])
+        if self.fit:
+            rule = self.fit.rule(workspace)
+            stops = rule.decisions(projection.choices())
             payments, surrenders = projection.payments(stops)
             by_path |= {f"choosing {name}": payment for name, payment in payments.items()}
         by_path["surrenders"] = surrenders * market.weight
@@ -142,13 +145,11 @@ class ProfitSharingStudy(Study):
 
     def _vary_rule(self, part: int, workspace: Workspace) -> None:
         """Near the best rule the totals hardly move with it, but their split between staying and leaving does."""
-        assert self._fit
-        rule, projection = self._fit.rule(workspace), self._project(_VALUING, self._batches[0])
+        assert self.fit
+        rule, projection = self.fit.rule(workspace), self.valuing_paths(0)
         choices, splits = projection.choices(), []
         for copy in range(1, RULE_COPIES + 1):
-            payments, surrenders = projection.payments(
-                np.array([rule.stops(*date, copy) for date in enumerate(choices)])
-            )
+            payments, surrenders = projection.payments(rule.decisions(choices, copy))
             payments["profit_share"] = payments["insured_account"] - payments["minimum_guarantee"]
             payments["surrenders"] = surrenders * projection.market.weight
             splits.append({name: payment.mean(axis=-1) for name, payment in payments.items()})

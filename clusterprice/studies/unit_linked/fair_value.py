@@ -15,32 +15,32 @@ from clusterprice.studies.variables import variables
 
 class UnitLinkedValueStudy(Study):
     def __init__(self, cell: UnitLinkedValueCell) -> None:
-        self._model = BookModel(cell)
-        self._value = MarketValue(self._model, cell.paths, Streams(cell.seed), cell.valuation.greeks)
-        self._formula = self._model.formula("formula", self._value.market.equity, self._value.market.growth)
+        self.model = BookModel(cell)
+        self.value = MarketValue(self.model, cell.paths, Streams(cell.seed), cell.valuation.greeks)
+        self._formula = self.model.formula("formula", self.value.market.equity, self.value.market.growth)
 
     def variables(self) -> list[Variable]:
-        by_point = ["guarantee_value_by_point", "fee_value_by_point"] * self._model.is_a_file
+        by_point = ["guarantee_value_by_point", "fee_value_by_point"] * self.model.is_a_file
         exact = ["guarantee_value_exact", "fee_value_exact"] * bool(self._formula)
         return variables(
-            "guarantee_value", "fee_value", "insurer_value", *exact, *self._value.greeks, *by_point, "discounted_index"
+            "guarantee_value", "fee_value", "insurer_value", *exact, *self.value.greeks, *by_point, "discounted_index"
         )
 
     def coordinates(self) -> Mapping[str, Labels]:
-        return {"year": range(1, self._model.years + 1), **self._model.coordinates()}
+        return {"year": range(1, self.model.years + 1), **self.model.coordinates()}
 
     def stages(self) -> list[Stage]:
-        return [*self._value.stages(), *([self._formula.stage()] if self._formula else [])]
+        return [*self.value.stages(), *([self._formula.stage()] if self._formula else [])]
 
     def results(self, workspace: Workspace) -> Results:
-        found = self._value.results(workspace)
+        found = self.value.results(workspace)
         found["insurer_value"] = found["liability"] * -1
-        results = Results({v.name: found[v.name] for v in self.variables() if not v.exact}, self._model.warnings())
+        results = Results({v.name: found[v.name] for v in self.variables() if not v.exact}, self.model.warnings())
         if self._formula:
             results.values["guarantee_value_exact"] = self._formula.by_year(workspace)[0]
             results.values["fee_value_exact"] = self._formula.fee_value(workspace)
         test = found["discounted_index"]
-        if isinstance(self._model.cell.equity, OutsidePaths) and np.any(np.abs(test.value - 1) > 4 * test.error + 1e-6):
+        if isinstance(self.model.cell.equity, OutsidePaths) and np.any(np.abs(test.value - 1) > 4 * test.error + 1e-6):
             results.warnings.append(
                 "the outside scenarios fail the martingale test at these rates, so they are not risk-neutral "
                 "and these are no market values"

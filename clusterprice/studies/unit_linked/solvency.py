@@ -8,6 +8,7 @@ import numpy as np
 
 from clusterprice.arrays import BoolArray, FloatArray
 from clusterprice.models.streams import Streams
+from clusterprice.models.world import World
 from clusterprice.risk.estimate import Estimate, Sections
 from clusterprice.risk.sample import Sample
 from clusterprice.scenario.unit_linked import UnitLinkedSolvencyCell
@@ -30,17 +31,17 @@ _NESTED_BATCH, _PROXY_BATCH = 500, 5000
 class UnitLinkedSolvencyStudy(Study):
     def __init__(self, cell: UnitLinkedSolvencyCell) -> None:
         self._cell, self._levels, self._sections = cell, cell.solvency.levels, Sections(cell.paths)
-        self._model = model = BookModel(cell)
+        self.model = model = BookModel(cell)
         inner = cell.solvency.inner_paths
         # Today's liability enters every outcome, so it gets enough paths for its error to be the smaller part.
         self._today = MarketValue(model, max(2 * cell.paths, 20 * inner), Streams(cell.seed).at(TODAY), greeks=False)
-        self._revaluation = Revaluation(model, self._today.market, inner)
-        self._proxy = None
+        self.revaluation = Revaluation(model, self._today.market, inner)
+        self.proxy = None
         if cell.solvency.method == "proxy":
             batches = split_paths(cell.paths, _PROXY_BATCH)
             each, shared = 1e-7 * len(batches[-1]) + 2e-3, 3e-7 * len(batches[-1])
             groups = split_points(len(model.book), each)
-            self._proxy = Proxy(self._revaluation, cell.solvency.degree, groups)
+            self.proxy = Proxy(self.revaluation, cell.solvency.degree, groups)
         else:
             # A section shares its inner draws, and no two sections do, so the standard errors include their noise.
             sections = (range(*ends) for ends in pairwise(self._sections.edges.tolist()))
@@ -52,13 +53,13 @@ class UnitLinkedSolvencyStudy(Study):
             each, shared = len(batches[0]) * inner * projection_seconds(model), MARKET_SECONDS * inner * model.months
             groups = split_points(len(model.book), each)
         seconds, memory = each * len(groups[0]) + shared + 1e-3, 6e7 + 60 * len(groups[0]) * len(batches[0])
-        self._paths = BookPaths(
-            "outcomes", 1 + COPIES * bool(self._proxy), groups, batches, self._project, seconds, memory
+        self.paths = BookPaths(
+            "outcomes", 1 + COPIES * bool(self.proxy), groups, batches, self._project, seconds, memory
         )
-        self._allocation = Allocation(self._paths, [0], self._levels, means=False) if model.is_a_file else None
+        self._allocation = Allocation(self.paths, [0], self._levels, means=False) if model.is_a_file else None
 
     def variables(self) -> list[Variable]:
-        found = variables(*_OF_LOSS, "guarantee_value", "fee_value", "liability", *_OF_PROXY * bool(self._proxy))
+        found = variables(*_OF_LOSS, "guarantee_value", "fee_value", "liability", *_OF_PROXY * bool(self.proxy))
         if self._allocation:
             found += [
                 VARIABLES["liability_by_point"],
@@ -67,14 +68,14 @@ class UnitLinkedSolvencyStudy(Study):
         return found
 
     def coordinates(self) -> Mapping[str, Labels]:
-        tests = {"test_point": range(1, TEST_POINTS + 1)} if self._proxy else {}
-        return {"level": self._levels, "probability": PROBABILITIES, **tests, **self._model.coordinates()}
+        tests = {"test_point": range(1, TEST_POINTS + 1)} if self.proxy else {}
+        return {"level": self._levels, "probability": PROBABILITIES, **tests, **self.model.coordinates()}
 
     def stages(self) -> list[Stage]:
         return [
             *self._today.stages(),
-            *(self._proxy.stages() if self._proxy else []),
-            *self._paths.stages(),
+            *(self.proxy.stages() if self.proxy else []),
+            *self.paths.stages(),
             Stage("tails", 1, self._measure, 1e-6 * self._cell.paths + 5e-3, Sample.memory(self._cell.paths)),
             *(self._allocation.stages() if self._allocation else []),
         ]
@@ -83,13 +84,13 @@ class UnitLinkedSolvencyStudy(Study):
         found = self._today.results(workspace)
         (tails,) = workspace.get(["tails"])
         found |= {name: Estimate(tails[name]).less_independent(found["liability"]) for name in _OF_LOSS}
-        warnings = self._model.warnings() + thin_tails(self._levels, self._cell.paths, "paths")
+        warnings = self.model.warnings() + thin_tails(self._levels, self._cell.paths, "paths")
         if self._allocation:
             found["allocated_tvar"] = self._allocation.results(workspace)[1][0].less_independent(
                 found["liability_by_point"]
             )
-        if self._proxy:
-            found |= self._proxy.test(workspace)
+        if self.proxy:
+            found |= self.proxy.test(workspace)
             gaps = found["proxy_liability"].value - found["nested_liability"].value
             squares = Sections(TEST_POINTS).mean(gaps**2)
             found["proxy_error"], noise = squares.root(), np.square(found["nested_liability"].error).mean()
@@ -103,27 +104,33 @@ class UnitLinkedSolvencyStudy(Study):
                 )
         return Results({variable.name: found[variable.name] for variable in self.variables()}, warnings)
 
+    def liabilities(
+        self, points: range, batch: range, first_year: World, workspace: Workspace
+    ) -> tuple[FloatArray, FloatArray]:
+        """By point and outcome, for one life; and with a proxy, how other fits would move their sum."""
+        if self.proxy:
+            return self.proxy.liabilities(points, first_year, workspace)
+        streams = self.revaluation.streams.at(INNER, self._sections.touched_by(batch).start)
+        return self.revaluation.liabilities(self.model.policies(points), first_year, streams), np.zeros(0)
+
     def _project(self, points: range, paths: range, workspace: Workspace, wanted: BoolArray | None) -> Iterator[Piece]:
         """Each loss before today's liability is taken off."""
         chosen = np.arange(len(paths)) if wanted is None else np.flatnonzero(wanted)
         if not len(chosen):
             return
-        policies, first_year = self._model.policies(points), self._revaluation.first_year(paths).take(chosen)
-        if self._proxy:
-            liabilities, moves = self._proxy.liabilities(points, first_year, workspace)
-            yield Piece(None, self._model.discount[11] * moves, first_row=1)
-        else:
-            streams = self._revaluation.streams.at(INNER, self._sections.touched_by(paths).start)
-            liabilities = self._revaluation.liabilities(policies, first_year, streams)
+        first_year = self.revaluation.first_year(paths).take(chosen)
+        liabilities, moves = self.liabilities(points, paths, first_year, workspace)
+        if len(moves):
+            yield Piece(None, self.model.discount[11] * moves, first_row=1)
         losses = np.zeros((len(points), 1, len(paths)))
-        losses[:, 0, chosen] = self._revaluation.losses(policies, first_year, liabilities)
+        losses[:, 0, chosen] = self.revaluation.losses(self.model.policies(points), first_year, liabilities)
         yield from map(Piece, points, losses)
 
     def _measure(self, part: int, workspace: Workspace) -> None:
-        losses = self._paths.sample(workspace, 0)
+        losses = self.paths.sample(workspace, 0)
         measures = losses.risk_measures("var", self._levels), losses.risk_measures("tvar", self._levels)
         estimates = [*measures, losses.mean(), losses.quantiles(PROBABILITIES)]
-        if self._proxy:
+        if self.proxy:
             edges = losses.tail_edges([*self._levels, *PROBABILITIES])
             everywhere, in_tail, on_edge = np.split(self._fitting_error(workspace, edges), [1, 1 + len(edges)])
             levels = len(self._levels)
@@ -134,8 +141,8 @@ class UnitLinkedSolvencyStudy(Study):
     def _fitting_error(self, workspace: Workspace, edges: FloatArray) -> FloatArray:
         """The mean move of the proxy's copies: over all outcomes, over each tail, and over each tail's edge."""
         moves, counts = np.zeros((1 + 2 * len(edges), COPIES)), np.zeros((1 + 2 * len(edges), 1))
-        for batch in range(len(self._paths.batches)):
-            values = self._paths.values(workspace, range(1 + COPIES), batch)
+        for batch in range(len(self.paths.batches)):
+            values = self.paths.values(workspace, range(1 + COPIES), batch)
             weights = np.vstack([np.ones(values.shape[1]), *tail_weights(edges, values[0])])
             moves += np.einsum("wp,cp->wc", weights, values[1:])
             counts += weights.sum(axis=1, keepdims=True)

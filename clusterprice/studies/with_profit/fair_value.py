@@ -10,24 +10,24 @@ from clusterprice.studies.with_profit.valuation import RiskNeutralPaths
 
 class WithProfitValueStudy(Study):
     def __init__(self, cell: WithProfitValueCell) -> None:
-        self._paths, self._bonus_rate = RiskNeutralPaths(cell, cell.paths), cell.contract.terminal_bonus_rate
+        self.paths, self._bonus_rate = RiskNeutralPaths(cell, cell.paths), cell.contract.terminal_bonus_rate
 
     def variables(self) -> list[Variable]:
         return variables(
-            *self._paths.variable_names(), *["policyholder_value", "insurer_value"] * (self._bonus_rate is not None)
+            *self.paths.variable_names(), *["policyholder_value", "insurer_value"] * (self._bonus_rate is not None)
         )
 
     def coordinates(self) -> Mapping[str, Labels]:
         return {}
 
     def stages(self) -> list[Stage]:
-        return [self._paths.stage()]
+        return [self.paths.stage()]
 
     def results(self, workspace: Workspace) -> Results:
-        today = self._paths.valuation(workspace)
-        results = self._paths.report(today)
+        today = self.paths.valuation(workspace)
+        results = self.paths.report(today)
         if self._bonus_rate is not None:
             options = today.terminal_bonus * self._bonus_rate - today.default_option
             value = results.values["policyholder_value"] = options.shifted(today.guaranteed_benefit_exact)
-            results.values["insurer_value"] = (value * -1).shifted(self._paths.contract.premium)
+            results.values["insurer_value"] = (value * -1).shifted(self.paths.contract.premium)
         return results

@@ -14,7 +14,17 @@ from clusterprice.risk.estimate import Estimate
 from clusterprice.risk.nodes import tail_deviations
 from clusterprice.risk.sample import Sample
 from clusterprice.scenario.with_profit import WithProfitSolvencyCell
-from clusterprice.studies.base import Labels, Results, Stage, Study, Variable, Workspace, numbered, stored_sample
+from clusterprice.studies.base import (
+    Labels,
+    Results,
+    Stage,
+    Study,
+    Variable,
+    Workspace,
+    numbered,
+    split_paths,
+    stored_sample,
+)
 from clusterprice.studies.caveats import thin_tails
 from clusterprice.studies.variables import PROBABILITIES, variables
 from clusterprice.studies.with_profit.revaluation import Revaluation
@@ -29,59 +39,63 @@ _OWN = ("solvency_var", "solvency_tvar", "solvency_index", "solvency_index_quant
 class WithProfitSolvencyStudy(Study):
     def __init__(self, cell: WithProfitSolvencyCell) -> None:
         self._cell, self._levels = cell, cell.solvency.levels
-        self._inner = RiskNeutralPaths(cell, cell.solvency.inner_paths)
-        self._revaluation = Revaluation(self._inner)
-        self._batches = -(-cell.paths // _OUTER_BATCH)
+        self.inner = RiskNeutralPaths(cell, cell.solvency.inner_paths)
+        self.revaluation = Revaluation(self.inner)
+        self.batches = split_paths(cell.paths, _OUTER_BATCH)
 
     def variables(self) -> list[Variable]:
-        return variables(*_OWN, *self._inner.variable_names())
+        return variables(*_OWN, *self.inner.variable_names())
 
     def coordinates(self) -> Mapping[str, Labels]:
         return {"level": self._levels, "probability": PROBABILITIES}
 
     def stages(self) -> list[Stage]:
-        today, size = self._inner.stage(), min(self._cell.paths, _OUTER_BATCH)
-        inner_bytes = 24 * self._inner.run_size
-        seconds = 3e-7 * (size + self._inner.sections.paths)
+        today, size = self.inner.stage(), min(self._cell.paths, _OUTER_BATCH)
+        inner_bytes = 24 * self.inner.run_size
+        seconds = 3e-7 * (size + self.inner.sections.paths)
         return [
             today,
             Stage("inner paths", today.parts, self._store_inner_paths, today.seconds, today.memory, inner_bytes),
-            Stage("outcomes", self._batches, self._revalue, seconds, 200 * _OUTER_BATCH, 8 * size),
+            Stage("outcomes", len(self.batches), self._revalue, seconds, 200 * _OUTER_BATCH, 8 * size),
             Stage("tails", 1, self._measure, 6e-7 * self._cell.paths + 0.01, Sample.memory(self._cell.paths)),
         ]
 
     def results(self, workspace: Workspace) -> Results:
-        results = self._inner.report(self._inner.valuation(workspace))
+        results = self.inner.report(self.inner.valuation(workspace))
         (tails,) = workspace.get(["tails"])
         results.values |= {name: Estimate(tails[name]) for name in _OWN}
         results.warnings += thin_tails(self._levels, self._cell.paths, "paths")
         return results
 
     def _store_inner_paths(self, run: int, workspace: Workspace) -> None:
-        inner = self._revaluation.inner_paths(run)
+        inner = self.revaluation.inner_paths(run)
         workspace.put(f"inner/{run}", {"paths": inner})
-        workspace.put(f"skeleton/{run}", {"totals": self._revaluation.total_surplus(inner, self._skeleton)})
+        workspace.put(f"skeleton/{run}", {"totals": self.revaluation.total_surplus(inner, self._skeleton)})
+
+    def bonus_values(self, growth: FloatArray, workspace: Workspace) -> FloatArray:
+        """The terminal bonus option after a year of each of these growths."""
+        order, surplus = np.argsort(growth), np.zeros(len(growth))
+        for inner in self._inner_batches(workspace):
+            surplus[order] += self.revaluation.total_surplus(inner, growth[order])
+        return surplus / self.inner.sections.paths
+
+    def losses(self, growth: FloatArray, workspace: Workspace) -> FloatArray:
+        bonus = Estimate(self.bonus_values(growth, workspace)[:, None])
+        return self._loss(self.inner.valuation(workspace), growth, bonus).value
 
     def _revalue(self, batch: int, workspace: Workspace) -> None:
-        growth = self._outcomes(batch)
-        order = np.argsort(growth)
-        surplus = np.zeros(len(growth))
-        for inner in self._inner_batches(workspace):
-            surplus[order] += self._revaluation.total_surplus(inner, growth[order])
-        bonus = Estimate(surplus[:, None] / self._inner.sections.paths)
-        loss = self._loss(self._inner.valuation(workspace), growth, bonus)
-        workspace.put(f"outcomes/{batch}", {"loss": loss.value})
+        workspace.put(f"outcomes/{batch}", {"loss": self.losses(self.outcomes(batch), workspace)})
 
     def _measure(self, part: int, workspace: Workspace) -> None:
         """The error has two independent parts: the outer paths', and that of the inner paths which all share."""
-        today = self._inner.valuation(workspace)
-        runs = workspace.get(numbered("skeleton", range(self._inner.runs)))
-        skeleton = self._loss(today, self._skeleton, self._inner.mean(np.array([run["totals"] for run in runs])))
+        today = self.inner.valuation(workspace)
+        runs = workspace.get(numbered("skeleton", range(self.inner.runs)))
+        skeleton = self._loss(today, self._skeleton, self.inner.mean(np.array([run["totals"] for run in runs])))
         weights = np.diff(ndtr((_SCORES[1:] + _SCORES[:-1]) / 2), prepend=0, append=1)
         at_level, beyond_level = tail_deviations(skeleton, weights, self._levels)
         at_probability, _ = tail_deviations(skeleton * -1, weights, PROBABILITIES)
 
-        losses = stored_sample(workspace, "outcomes", self._batches, "loss", self._cell.paths)
+        losses = stored_sample(workspace, "outcomes", len(self.batches), "loss", self._cell.paths)
         index = losses.negated()
         estimates = (
             losses.risk_measures("var", self._levels).with_error_from(at_level),
@@ -98,8 +112,8 @@ class WithProfitSolvencyStudy(Study):
             Estimate(estimate.packed[: bonus.packed.shape[-1]])
             for estimate in (self._invested(today), self._bonus_rate(today), self._todays_capital(today))
         )
-        later = (invested * growth - bonus.times(rate)).shifted(-self._revaluation.guaranteed_benefit(growth))
-        return (capital - later * math.exp(-self._inner.rates[0])) / invested
+        later = (invested * growth - bonus.times(rate)).shifted(-self.revaluation.guaranteed_benefit(growth))
+        return (capital - later * math.exp(-self.inner.rates[0])) / invested
 
     def _invested(self, today: Valuation) -> Estimate:
         """The fund, and the price of the default option as a safety loading."""
@@ -111,22 +125,22 @@ class WithProfitSolvencyStudy(Study):
 
     def _bonus_rate(self, today: Valuation) -> Estimate:
         if (given := self._cell.contract.terminal_bonus_rate) is not None:
-            return self._inner.sections.constant(given)
+            return self.inner.sections.constant(given)
         if today.fair_bonus_rate is None:
             raise PermanentError("no path has any surplus, so no bonus rate is fair; set contract.terminal_bonus_rate")
         return today.fair_bonus_rate
 
-    def _outcomes(self, batch: int) -> FloatArray:
+    def outcomes(self, batch: int) -> FloatArray:
         """The fund's real-world growth in the first year."""
-        size = min(_OUTER_BATCH, self._cell.paths - batch * _OUTER_BATCH)
+        size = len(self.batches[batch])
         return np.exp(self._cell.equity.log_returns(Streams(self._cell.seed).at(batch), 1, (size,)))
 
     @cached_property
     def _skeleton(self) -> FloatArray:
-        outcomes = np.sort(self._outcomes(0))
+        outcomes = np.sort(self.outcomes(0))
         return np.asarray(outcomes[(ndtr(_SCORES) * len(outcomes)).astype(np.int64)])
 
     def _inner_batches(self, workspace: Workspace) -> Iterator[FloatArray]:
-        runs, together = range(self._inner.runs), _OUTER_BATCH // self._inner.run_size
+        runs, together = range(self.inner.runs), _OUTER_BATCH // self.inner.run_size
         for first in runs[::together]:
             yield np.hstack([run["paths"] for run in workspace.get(numbered("inner", runs[first : first + together]))])

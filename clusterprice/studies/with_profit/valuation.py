@@ -52,15 +52,19 @@ class RiskNeutralPaths:
     def mean_credited(self) -> FloatArray:
         return self.contract.mean_credited(self.models, self.rates)
 
-    def growth(self, run: int) -> FloatArray:
-        """The fund's, by year and path, under the sampling measure."""
+    def paths_in(self, run: int) -> int:
         section, number = divmod(run, self._runs_each)
         size = int(np.diff(self.sections.edges)[section])
-        paths = size * (number + 1) // self._runs_each - size * number // self._runs_each
+        return size * (number + 1) // self._runs_each - size * number // self._runs_each
+
+    def growth(self, run: int) -> FloatArray:
+        """The fund's, by year and path, under the sampling measure."""
         # Counting in units of the fund tilts each outcome by the fund's growth once more.
         laws = {m: (m.tilted(1) if self.cell.sampling.numeraire == "fund" else m).mixture for m in set(self.models)}
         streams = Streams(self.cell.seed).at(run, 0)
-        return np.exp(sample_log_returns(self.cell.sampling.method, [laws[m] for m in self.models], streams, paths))
+        return np.exp(
+            sample_log_returns(self.cell.sampling.method, [laws[m] for m in self.models], streams, self.paths_in(run))
+        )
 
     def deflator(self, growth: FloatArray, first_year: int = 0) -> FloatArray:
         """What turns a payment at the term into its value at `first_year`, by path. `growth` is from then on."""
@@ -77,14 +81,19 @@ class RiskNeutralPaths:
         steps = self.run_size * self.contract.term
         return Stage("risk-neutral paths", self.runs, self._value_run, 6e-8 * steps + 4e-4, 100 * steps, 300)
 
-    def _value_run(self, run: int, workspace: Workspace) -> None:
+    def payoffs(self, run: int) -> FloatArray:
+        """Valued today, by path: the guaranteed benefit, the fund, the terminal bonus and the default option."""
         contract, growth = self.contract, self.growth(run)
         deflator = self.deflator(growth)
         per_premium = contract.benefit_per_share(contract.credited(growth)) + contract.benefit_per_reserve(len(growth))
         benefit, fund = contract.premium * per_premium * deflator, contract.assets * growth.prod(axis=0) * deflator
         # Equations 1 and 4.
-        payoffs = benefit, fund, np.maximum(contract.leverage * fund - benefit, 0), np.maximum(benefit - fund, 0)
-        workspace.put(f"values/{run}", {"totals": np.sum(payoffs, axis=1)})
+        return np.array(
+            [benefit, fund, np.maximum(contract.leverage * fund - benefit, 0), np.maximum(benefit - fund, 0)]
+        )
+
+    def _value_run(self, run: int, workspace: Workspace) -> None:
+        workspace.put(f"values/{run}", {"totals": self.payoffs(run).sum(axis=1)})
 
     def valuation(self, workspace: Workspace) -> Valuation:
         contract = self.contract

@@ -1,4 +1,4 @@
-"""The functions that programs call. The command line is a thin layer over them."""
+"""Running a scenario."""
 
 import os
 import tempfile
@@ -7,21 +7,15 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
-from clusterprice.calibration.equity import fit_equity as fit_equity
-from clusterprice.calibration.fit import Fit as Fit
-from clusterprice.calibration.mortality import fit_mortality as fit_mortality
 from clusterprice.cluster.options import Engine
 from clusterprice.errors import InputError, ResultWarning
 from clusterprice.report.progress import progress_display
-from clusterprice.scenario.scenario import Scenario as Scenario
-from clusterprice.scenario.scenario import files_of
+from clusterprice.scenario.scenario import Scenario, files_of
 from clusterprice.store.dataset import open_dataset
 from clusterprice.store.store import Store
 from clusterprice.tasks.driver import execute
-from clusterprice.tasks.plan import Plan as Plan
-from clusterprice.tasks.plan import plan_run
-from clusterprice.tasks.status import Status as Status
-from clusterprice.tasks.status import status_of
+from clusterprice.tasks.plan import Plan, plan_run
+from clusterprice.tasks.status import Status, status_of
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,0 +1,40 @@
+"""Checks that compute again."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from clusterprice.api.reading import Location, open_results
+from clusterprice.api.running import run
+from clusterprice.audit.explanation import Explanation, explain_path
+from clusterprice.audit.papers import PrintedFigure, reproduce_paper
+from clusterprice.errors import InputError, ResultWarning
+from clusterprice.store.store import Store
+
+
+def explain(
+    store: Location, path: int | None = None, *, worst: bool = False, select: Mapping[str, Any] | None = None
+) -> Explanation:
+    """Make one path of a finished run again, step by step. It needs the store, but none of the run's files.
+
+    Args:
+        store: The run's folder or `s3://` URL.
+        path: Its number, from 0.
+        worst: In place of a number, the path with the largest loss. That makes every path again, on this machine.
+        select: The cell, as a label for each dimension of the sweep and variants.
+    """
+    if worst == (path is not None):
+        raise InputError("give either a path's number, with --path, or --worst")
+    return explain_path(Store(store), open_results(store), path, select or {})
+
+
+def reproduce(paper: str | None = None, *, progress: bool = True) -> list[PrintedFigure]:
+    """Run a paper's scenarios, and judge the figures that it prints.
+
+    Args:
+        paper: "desmedt", "frantz", "ballotta" or "wu"; by default all four.
+        progress: Show progress on standard error.
+    """
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)
+        return list(reproduce_paper(paper, lambda scenario: run(scenario, progress=progress)))

@@ -1,0 +1,21 @@
+"""`clusterprice reproduce`."""
+
+from typing import Annotated
+
+import typer
+
+import clusterprice
+from clusterprice.cli.common import exit_status
+
+
+def reproduce(
+    paper: Annotated[str | None, typer.Argument(help="desmedt, frantz, ballotta or wu. By default, all.")] = None,
+) -> None:
+    """Run the papers' scenarios, and set each printed figure beside ours. Fails on an unexplained difference."""
+    with exit_status():
+        from clusterprice.audit.papers import verdicts
+
+        figures = clusterprice.reproduce(paper)
+    print(verdicts(figures))
+    if not all(figure.agrees or figure.reason for figure in figures):
+        raise typer.Exit(1)

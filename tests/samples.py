@@ -1,0 +1,74 @@
+"""A small run of each study. `python -m tests.samples` keeps their stores, once for each store format."""
+
+import functools
+import hashlib
+import json
+import shutil
+import tempfile
+import tomllib
+from pathlib import Path
+
+from clusterprice.store.manifest import FORMAT
+from tests.helpers import ROOT, changed, run, small
+
+KEPT = ROOT / "tests" / "stores"
+
+
+def shipped(name, **changes):
+    document = tomllib.loads((ROOT / "scenarios" / f"{name}.toml").read_text())
+    return changed({key: value for key, value in document.items() if key not in ("sweep", "variants")}, **changes)
+
+
+_BOOK = {"portfolio__file": str(ROOT / "scenarios" / "book.csv"), "paths": 1000}
+_SOLVENCY = {"study": "solvency", "solvency": {"levels": [0.9, 0.95], "inner_paths": 512}, "paths": 1024}
+SAMPLES = {
+    "capital": small(),
+    "hedging": shipped("frantz", paths=1000, contract__term=5),
+    "unit-linked-value": shipped("book", **_BOOK),
+    "unit-linked-solvency": shipped("book-solvency", **_BOOK, solvency__inner_paths=200),
+    "with-profit-value": shipped("ballotta", paths=2048),
+    "with-profit-solvency": shipped("ballotta", **_SOLVENCY),
+    "profit-sharing": shipped("wu-tables-10-11", paths=2000, contract__term=6),
+    "sweep": small(
+        capital__nested="none",
+        variants={"dearer": {"contract": {"fee": 0.02}}},
+        sweep={"contract.term": [2, 3], "contract.death_guarantee": [90.0, 100.0, 130.0]},
+    ),
+}
+
+
+@functools.cache
+def _folder():
+    return tempfile.TemporaryDirectory()
+
+
+@functools.cache
+def store_of(name):
+    """Tests share it, so one that changes a store copies it first."""
+    store = Path(_folder().name) / f"{name}.zarr"
+    run(SAMPLES[name], store)
+    return store
+
+
+def digests(results):
+    return {
+        name: hashlib.sha256(json.dumps([array.dims, array.values.tolist()]).encode()).hexdigest()[:16]
+        for name, array in sorted(results.variables.items())
+    }
+
+
+if __name__ == "__main__":
+    import contextlib
+
+    kept = KEPT / f"format-{FORMAT}"
+    kept.mkdir(parents=True)
+    found = {}
+    for name, document in SAMPLES.items():
+        # A store records file names as they were given, and these should name nobody's folders.
+        document = (
+            changed(document, portfolio__file="book.csv") if "file" in document.get("portfolio", {}) else document
+        )
+        with tempfile.TemporaryDirectory() as store, contextlib.chdir(ROOT / "scenarios"):
+            found[name] = digests(run(document, store))
+            shutil.make_archive(kept / name, "xztar", store)
+    (kept / "digests.json").write_text(json.dumps(found, indent=1) + "\n")
