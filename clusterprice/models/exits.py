@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from clusterprice.arrays import FloatArray, IntArray
 from clusterprice.jit import kernel
+from clusterprice.models.draws import exponentials
 from clusterprice.models.streams import Purpose, Streams
 
 # Up to this many exits a step, drawing each exit is cheaper than drawing each step.
@@ -31,7 +32,7 @@ def simulate_exits(streams: Streams, hazard: FloatArray, lives: int, paths: int)
         return exits
     generator, alive = streams.generator(Purpose.EXITS), np.full(paths, lives)
     if hazard.ndim > 1 and lives <= _FEW_EXITS * len(hazard):
-        _walk_to_exits(generator.standard_exponential((lives, paths)), hazard, exits)
+        _walk_to_exits(exponentials(generator, lives, paths), hazard, exits)
         return exits
     expected = lives * -math.expm1(-hazard.sum())
     if hazard.ndim > 1 or expected > _FEW_EXITS * len(hazard):
@@ -44,7 +45,7 @@ def simulate_exits(streams: Streams, hazard: FloatArray, lives: int, paths: int)
     reached = np.zeros(paths)
     spread = math.ceil(math.sqrt(expected))
     rows = min(math.ceil(expected) + 3 * spread, lives)
-    while _skip_to_exits(generator.standard_exponential((rows, paths)), cumulative, reached, alive, exits):
+    while _skip_to_exits(exponentials(generator, rows, paths), cumulative, reached, alive, exits):
         rows = spread
     return exits
 

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from clusterprice.arrays import FloatArray
+from clusterprice.models.draws import fill_with_normals
 from clusterprice.models.rates import YEAR_POINTS, YEAR_WEIGHTS, Inflation, MeanReverting, Rates
 from clusterprice.models.streams import Purpose, Streams
 from clusterprice.parameters import Parameters, Share
@@ -136,7 +137,8 @@ class Market:
         """Each normal has a stream of its own, and the shares' comes first, so variants keep their draws."""
         factor, shocks = self._factor, [np.zeros((self.years, 1))] * 5
         for column in np.flatnonzero(factor.any(axis=0)):
-            normal = streams.at(int(column)).generator(Purpose.RETURNS).standard_normal((self.years, paths))
+            normal = np.empty((self.years, paths))
+            fill_with_normals(streams.at(int(column)).generator(Purpose.RETURNS), normal)
             if self.forward_measure and isinstance(rates := self.rates, MeanReverting):
                 # Girsanov: each normal's mean moves by its covariance with minus the rate's integral; eq. C5.
                 step, integral = factor[_RATE : _RATE + 2, column]
@@ -169,12 +171,7 @@ class Market:
             forwards = model.yearly_forwards(self.years)[:, None]
             return forwards, forwards
         step, in_integral = shocks
-        duration = 1.0 if self.euler else float(model.duration(1.0))
-        gaps = np.empty((self.years + 1, step.shape[1]))
-        gaps[0], gaps[1:] = model.today - model.mean, model.volatility * (step - model.speed * in_integral)
-        for year in range(self.years):
-            gaps[year + 1] += (1 - model.speed * duration) * gaps[year]
-        return model.mean + duration * gaps[:-1] + model.volatility * in_integral, model.mean + gaps[1:]
+        return model.follow(step, None if self.euler else in_integral)
 
     def _log_bond_growth(self, rate: FloatArray) -> FloatArray:
         """That of the zero-coupon bond which matures at the term, the numeraire of eq. C1."""

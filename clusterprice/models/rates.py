@@ -7,6 +7,7 @@ from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 from scipy.special import exprel
 
 from clusterprice.arrays import FloatArray
+from clusterprice.jit import kernel
 from clusterprice.parameters import Parameters, Rate
 from clusterprice.readers.curve import read_curve
 from clusterprice.readers.inputs import Data, load
@@ -89,6 +90,14 @@ class MeanReverting(Parameters):
     def integral_mean(self, years: FloatArray, rate: FloatArray | float) -> FloatArray:
         return np.asarray(self.mean * years + (rate - self.mean) * self.duration(years))
 
+    def follow(self, shocks: FloatArray, in_integral: FloatArray | None) -> tuple[FloatArray, FloatArray]:
+        """By year and path: the rate's integral over the year, and the rate at its end.
+
+        `shocks` are the Brownian steps, and `in_integral` the noise in each integral. Without that, steps are Euler's.
+        """
+        duration, noise = (1.0, shocks[:0]) if in_integral is None else (float(self.duration(1.0)), in_integral)
+        return _follow(shocks, noise, self.today, self.mean, self.speed, self.volatility, duration)
+
     def bond_prices(self, years: int) -> FloatArray:
         """For maturities 1, 2, ...; eq. 4.7."""
         return np.exp(self.integral_variance(years)[1:] / 2 - self.integral_mean(np.arange(1.0, years + 1), self.today))
@@ -107,6 +116,22 @@ class OrnsteinUhlenbeck(MeanReverting):
     index_volatility: Annotated[float, Field(ge=0, le=0.2)] = Field(
         0.0, description="The price index's own, independent noise; it enters no value"
     )
+
+
+@kernel("UniTuple(f8[:, ::1], 2)(f8[:, ::1], f8[:, ::1], f8, f8, f8, f8, f8)")
+def _follow(
+    shocks: FloatArray, noise: FloatArray, today: float, mean: float, speed: float, volatility: float, duration: float
+) -> tuple[FloatArray, FloatArray]:
+    years, paths = shocks.shape
+    integrals, rates = np.empty((years, paths)), np.empty((years, paths))
+    gaps, none = np.full(paths, today - mean), np.zeros(paths)
+    for year in range(years):
+        shock, own, integral, rate = shocks[year], noise[year] if len(noise) else none, integrals[year], rates[year]
+        for path in range(paths):
+            integral[path] = mean + duration * gaps[path] + volatility * own[path]
+            gaps[path] = volatility * (shock[path] - speed * own[path]) + (1 - speed * duration) * gaps[path]
+            rate[path] = mean + gaps[path]
+    return integrals, rates
 
 
 KnownRates = Annotated[ConstantRate | Curve, Field(discriminator="model")]

@@ -10,6 +10,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from clusterprice.arrays import FloatArray
+from clusterprice.models.compounding import compound
+from clusterprice.models.draws import fill_with_normals
 from clusterprice.models.equity.base import EquityModel, EquityPaths
 from clusterprice.models.streams import Purpose, Streams
 
@@ -84,16 +86,22 @@ class LevyModel(EquityModel):
         return self.model_copy(update={"volatility": self.volatility + shift}) if self.volatility + shift > 0 else None
 
     def simulate(self, streams: Streams, months: int, paths: int, past: EquityPaths | None = None) -> EquityPaths:
-        logs = np.zeros((months + 1, paths))
-        logs[1:] = self.log_returns(streams, 1 / 12, (months, paths))
-        return EquityPaths(np.exp(np.cumsum(logs, axis=0, out=logs), out=logs))
+        index, law = np.empty((months + 1, paths)), self.mixture
+        if law.mixing:
+            index[1:] = self.log_returns(streams, 1 / 12, (months, paths))
+            compound(index, 0.0, 1.0)
+        else:
+            fill_with_normals(streams.generator(Purpose.RETURNS), index[1:])
+            compound(index, law.mean_per_year / 12, math.sqrt(law.variance_per_year / 12))
+        return EquityPaths(index)
 
     def log_returns(self, streams: Streams, years: float, shape: tuple[int, ...]) -> FloatArray:
         """Independent ones, each over this span."""
         law = self.mixture
         mix = law.mixing.draw(streams.generator(Purpose.MIXING), years, shape) if law.mixing else 0.0
         mean, variance = law.moments(years, mix)
-        returns = streams.generator(Purpose.RETURNS).standard_normal(shape)
+        returns = np.empty(shape)
+        fill_with_normals(streams.generator(Purpose.RETURNS), returns.reshape(1, -1))
         returns *= np.sqrt(variance)
         returns += mean
         return returns

@@ -8,6 +8,8 @@ from pydantic import Field, ValidationInfo, field_validator
 
 from clusterprice.arrays import FloatArray, IntArray
 from clusterprice.jit import kernel
+from clusterprice.models.compounding import compound
+from clusterprice.models.draws import fill_with_normals
 from clusterprice.models.equity.base import EquityModel, EquityPaths
 from clusterprice.models.equity.levy import lognormal_shortfall
 from clusterprice.models.equity.posterior import Posterior
@@ -109,12 +111,14 @@ class RegimeSwitching(EquityModel):
             if past is None or past.regimes is None
             else transitions[:, past.regimes[-1, 0]]
         )
-        logs = np.zeros((months + 1, paths))
-        streams.generator(Purpose.RETURNS).standard_normal(out=logs[1:])
+        index = np.empty((months + 1, paths))
+        fill_with_normals(streams.generator(Purpose.RETURNS), index[1:])
         uniforms = streams.generator(Purpose.REGIMES).random((months, paths))
         cumulative = np.concatenate([transitions, first[:, None]], axis=1).cumsum(axis=2)
-        regimes = _switch(logs, uniforms, draw, cumulative, means, volatilities)
-        return EquityPaths(np.exp(logs, out=logs), regimes)
+        by_path = (np.moveaxis(values, 0, -1).take(draw, axis=-1) for values in (cumulative, means, volatilities))
+        regimes = _switch(index[1:], uniforms, *by_path)
+        compound(index, 0.0, 1.0)
+        return EquityPaths(index, regimes)
 
     def expected_shortfall(self, strikes: FloatArray) -> FloatArray:
         return self._shortfall_by_sojourn(strikes) if len(self.transition) <= 2 else self._shortfall_by_fourier(strikes)
@@ -180,26 +184,31 @@ class RegimeSwitching(EquityModel):
         return np.asarray(np.maximum(shortfall, 0))
 
 
-@kernel("u1[:, ::1](f8[:, ::1], f8[:, ::1], i8[::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1])")
+@kernel("u1[:, ::1](f8[:, ::1], f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1])")
 def _switch(
-    logs: FloatArray,
-    uniforms: FloatArray,
-    draw: IntArray,
-    cumulative: FloatArray,
-    means: FloatArray,
-    volatilities: FloatArray,
+    normals: FloatArray, uniforms: FloatArray, cumulative: FloatArray, means: FloatArray, volatilities: FloatArray
 ) -> NDArray[np.uint8]:
-    """Turn the normal draws in `logs` into the log index. Each draw's last row of `cumulative` is the start's."""
-    months, paths = uniforms.shape
-    count = means.shape[1]
-    regimes = np.zeros((months, paths), np.uint8)
-    previous, own = np.full(paths, count, np.uint8), draw.astype(np.uint32)
+    """Turn the normals into log returns. Parameters are by path, and the last row of `cumulative` is the start's.
+
+    A pass for each regime, in place of a look-up for each path, lets every inner loop vectorise.
+    """
+    (months, paths), count = uniforms.shape, len(means)
+    regimes = np.empty((months, paths), np.uint8)
+    previous, current, returns = np.full(paths, count), np.empty(paths, np.int64), np.empty(paths)
     for month in range(months):
-        for boundary in range(count - 1):
+        uniform, normal, regime = uniforms[month], normals[month], regimes[month]
+        current[:] = 0
+        for origin in range(count) if month else range(count, count + 1):
+            for boundary in range(count - 1):
+                edge = cumulative[origin, boundary]
+                for path in range(paths):
+                    current[path] += (previous[path] == origin) & (uniform[path] >= edge[path])
+        for reached in range(count):
+            mean, volatility = means[reached], volatilities[reached]
             for path in range(paths):
-                regimes[month, path] += uniforms[month, path] >= cumulative[own[path], previous[path], boundary]
+                own, other = mean[path] + volatility[path] * normal[path], returns[path]
+                returns[path] = own if current[path] == reached else other
         for path in range(paths):
-            regime = previous[path] = regimes[month, path]
-            step = means[own[path], regime] + volatilities[own[path], regime] * logs[month + 1, path]
-            logs[month + 1, path] = logs[month, path] + step
+            normal[path], regime[path] = returns[path], current[path]
+        previous, current = current, previous
     return regimes

@@ -1,0 +1,42 @@
+"""The vectorised exponential against exact arithmetic, and the compiled draws against NumPy."""
+
+from decimal import Decimal
+
+import numpy as np
+import pytest
+
+from clusterprice.models.compounding import compound
+from clusterprice.models.draws import exponentials, fill_with_normals
+from clusterprice.models.streams import Purpose, Streams
+
+
+def exp(values):
+    rows = np.array([values, values], dtype=float)
+    compound(rows, 0.0, 1.0)
+    return rows[1]
+
+
+@pytest.mark.parametrize("reach", [1e-9, 0.4, 5, 708])
+def test_it_is_right_to_a_unit_in_the_last_place(reach):
+    points = np.random.default_rng(1).uniform(-reach, reach, 2003)
+    for point, found in zip(points, exp(points), strict=True):
+        assert abs(Decimal(found) - Decimal(point).exp()) <= Decimal(np.spacing(found))
+
+
+def test_its_edges():
+    found = exp([0, -750, -1e300, -np.inf, 710, 1e300, np.inf, np.nan])
+    np.testing.assert_array_equal(found, [1, 0, 0, 0, np.inf, np.inf, np.inf, np.nan])
+
+
+def test_returns_are_scaled_and_accumulated():
+    rows = np.random.default_rng(1).standard_normal((60, 37))
+    expected = np.exp(np.vstack([np.zeros(37), np.cumsum(0.01 + 0.2 * rows[1:], axis=0)]))
+    compound(rows, 0.01, 0.2)
+    np.testing.assert_allclose(rows, expected, rtol=1e-14)
+
+
+def test_compiled_draws_are_numpys():
+    ours, numpys = (Streams(1).generator(Purpose.RETURNS) for _ in range(2))
+    fill_with_normals(ours, normals := np.empty((300, 1001)))
+    np.testing.assert_array_equal(normals, numpys.standard_normal((300, 1001)))
+    np.testing.assert_array_equal(exponentials(ours, 300, 1001), numpys.standard_exponential((300, 1001)))
