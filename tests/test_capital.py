@@ -111,7 +111,7 @@ def test_premium_follows_the_cash_flows_and_the_capm():
 
 @pytest.mark.parametrize("measure", ["var", "tvar", "cte"])
 def test_errors_of_rescaling_are_honest(measure):
-    document = small(paths=3000, capital__measure=measure, capital__asset_nodes=100, contract__term=3)
+    document = small(paths=3000, capital__measure=measure, capital__asset_nodes=400, contract__term=3)
     assert_honest_errors(document, [*NESTED_ESTIMATES, "reserve_quantile", "capital_quantile"])
 
 

@@ -177,7 +177,7 @@ def test_a_damaged_chunk_is_done_again_and_nothing_else(damage, finished, tmp_pa
 @pytest.mark.parametrize("truncated", [True, False])
 def test_a_damaged_record_is_done_again(truncated, tmp_path, performed):
     first = interrupt(SPLIT, tmp_path, performed, after=1)
-    victim = next(tmp_path.glob("work/*/0/outer/1/0.npz"))
+    victim = next(tmp_path.glob("work/*/0/outer paths/1/0.npz"))
     content = victim.read_bytes()
     victim.write_bytes(content[:1000] if truncated else content[:1000] + bytes(4096) + content[5096:])
     if not truncated:
