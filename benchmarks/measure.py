@@ -11,6 +11,7 @@ from pathlib import Path
 import psutil
 
 import clusterprice
+from docs.sections import write_section
 
 ROOT = Path(__file__).parent.parent
 
@@ -22,14 +23,22 @@ def scenario(name, **overrides):
     return clusterprice.Scenario(document, changes).to_dict()
 
 
-def processor_seconds(work, repeats=3):
-    """The least of a few runs after one to warm up, and the last run's result."""
-    result, times = work(), []
+def processor_seconds(work, repeats=3, warm_up=True):
+    """The least of a few runs, and the last run's result."""
+    result, times = warm_up and work(), []
     for _ in range(repeats):
         start = time.process_time()
         result = work()
         times.append(time.process_time() - start)
     return min(times), result
+
+
+def computed(document):
+    """One cell, from checking its scenario and reading its files to its estimates. Nothing is stored."""
+    from clusterprice.scenario.schema import validate
+    from clusterprice.studies.catalogue import study_of
+
+    return study_of(validate(document)).compute().values
 
 
 def run_stored(document, executor="serial", **options):
@@ -63,3 +72,8 @@ def footprint(command):
     if driver.returncode:
         raise RuntimeError(f"{command} ended with status {driver.returncode}")
     return Footprint(time.perf_counter() - start, *(peak / 1e6 for peak in peaks))
+
+
+def publish(name, text):
+    write_section("performance.md", name, text)
+    print(text, flush=True)

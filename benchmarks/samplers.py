@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from benchmarks.measure import processor_seconds, run_stored, scenario
+from benchmarks.measure import processor_seconds, publish, run_stored, scenario
 from benchmarks.plain_with_profit import discounted_payoffs
 from clusterprice.scenario.grid import Grid
 from clusterprice.scenario.schema import validate
 from clusterprice.studies.catalogue import study_of
+from docs.sections import markdown
 
 OPTIONS = ("terminal_bonus", "default_option")
 SEEDS = 4
@@ -21,6 +22,12 @@ def gains(document, method, numeraire, plain):
     return plain / (seconds / SEEDS * np.mean([[run[name].error ** 2 for name in OPTIONS] for run in runs], axis=0))
 
 
+def solvency_in_fair_values(document):
+    solvency = document | {"study": "solvency", "solvency": {"inner_paths": 100_000}}
+    value, tail = (processor_seconds(lambda run=run: run_stored(run), 2)[0] for run in (document, solvency))
+    return tail / value
+
+
 if __name__ == "__main__":
     models = Grid(scenario("ballotta"))
     documents = [models.document(cell) for cell in range(models.size)]
@@ -28,17 +35,16 @@ if __name__ == "__main__":
     for cell in map(validate, documents):
         seconds, payoffs = processor_seconds(lambda cell=cell: discounted_payoffs(cell, cell.paths, 1))
         baselines.append(seconds * payoffs[1:].var(axis=1) / cell.paths)
-    print("Efficiency over plain NumPy, for the terminal bonus / the default option")
-    print("| Method | Numeraire | " + " | ".join(document["equity"]["model"] for document in documents) + " |")
-    for method in ("antithetic", "stratified", "sobol"):
-        for numeraire in ("cash", "fund"):
-            found = [
-                gains(document, method, numeraire, plain) for document, plain in zip(documents, baselines, strict=True)
-            ]
-            print(
-                f"| {method} | {numeraire} | " + " | ".join(f"{a:,.0f} / {b:,.0f}" for a, b in found) + " |", flush=True
-            )
-    for document in documents:
-        solvency = document | {"study": "solvency", "solvency": {"inner_paths": 100_000}}
-        value, tail = (processor_seconds(lambda run=run: run_stored(run), 2)[0] for run in (document, solvency))
-        print(f"{document['equity']['model']}: solvency {tail:.2f} s, or {tail / value:.1f} fair-value runs")
+    rows = [
+        [method, numeraire]
+        + [
+            "{:,.0f} / {:,.0f}".format(*gains(one, method, numeraire, plain))
+            for one, plain in zip(documents, baselines, strict=True)
+        ]
+        for method in ("antithetic", "stratified", "sobol")
+        for numeraire in ("cash", "fund")
+    ]
+    table = markdown(["Method", "Numeraire", *(document["equity"]["model"] for document in documents)], rows)
+    costs = ", ".join(f"{solvency_in_fair_values(document):.1f}" for document in documents)
+    study = "A solvency study of 200,000 outer by 100,000 inner paths"
+    publish("samplers", f"{table}\n\n{study} costs, by model, {costs} fair-value runs of 200,000 paths.")

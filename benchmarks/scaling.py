@@ -1,34 +1,101 @@
-"""How time and memory grow with the cells of a sweep, with the paths of a cell, and with the workers."""
+"""How time, memory and the store grow with the work, and what many cores would give. It takes about ten minutes."""
 
+import json
+import os
+import statistics
 import sys
 import tempfile
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
 
-from benchmarks.measure import ROOT, footprint
+from benchmarks.contests.book import book
+from benchmarks.measure import ROOT, Footprint, footprint, publish
+from benchmarks.projection import CORES, Workload, engine_limits, sleepers
+from docs.sections import markdown
 
-SMALL_CELL = ["paths=500", "contract.term=3", "capital.nested=none"]
-
-
-def measure(settings, *options):
-    with tempfile.TemporaryDirectory() as store:
-        command = [sys.executable, "-m", "clusterprice", "run", ROOT / "scenarios/desmedt.toml", "--out", store]
-        return footprint([*command, *(f"--set={setting}" for setting in settings), *options])
-
-
-def cells(count):
-    return [*SMALL_CELL, f"sweep.seed={{start = 1, stop = {count}, num = {count}}}"]
+DESMEDT, BOOK = ROOT / "scenarios/desmedt.toml", ROOT / "scenarios/book.toml"
 
 
-def compare(title, first, second):
-    print(title)
-    for name in ("seconds", "driver_mb", "worker_mb"):
-        before, after = getattr(first, name), getattr(second, name)
-        print(f"  {name:10} {before:8.1f} {after:8.1f}  × {after / before:.2f}", flush=True)
+@dataclass
+class Run:
+    footprint: Footprint
+    store_mb: float
+    tasks: list[dict]
+
+
+def measure(settings, workers=2, scenario=DESMEDT):
+    with tempfile.TemporaryDirectory() as folder:
+        store, log = Path(folder) / "store", Path(folder) / "tasks"
+        os.environ["TASK_LOG"] = str(log)
+        command = [sys.executable, "-c", "from benchmarks.timed_tasks import main; main()", "run", scenario]
+        used = footprint([*command, "--out", store, f"--workers={workers}", *(f"--set={each}" for each in settings)])
+        tasks = list(map(json.loads, log.read_text().splitlines()))
+        size = sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
+    print(settings, used, file=sys.stderr, flush=True)
+    return Run(used, size / 1e6, tasks)
+
+
+def seeds(count):
+    return [f"sweep.seed={{start = 1, stop = {count}, num = {count}}}"]
+
+
+def small_cells(count):
+    return ["paths=500", "contract.term=2", "capital.nested=none", *seeds(count)]
+
+
+def policies(count):
+    return [f"portfolio.file='{book(count)['portfolio']['file']}'", "paths=1000", "valuation.greeks=false"]
+
+
+def workload(run):
+    """The serial part is all that comes before the first task or after the last."""
+    stages = defaultdict(list)
+    for task in sorted(run.tasks, key=lambda task: task["start"]):
+        stages[task["stage"]].append(task["end"] - task["start"])
+    span = max(task["end"] for task in run.tasks) - min(task["start"] for task in run.tasks)
+    return Workload(list(stages.values()), run.footprint.seconds - span)
+
+
+def growth(runs):
+    rows = [
+        [name, *(f"{figure:,.1f}" if figure < 100 else f"{figure:,.0f}" for figure in figures)]
+        for name, run in runs.items()
+        for figures in [(run.footprint.seconds, run.footprint.driver_mb, run.footprint.worker_mb, run.store_mb)]
+    ]
+    return markdown(["Run", "Time (s)", "Driver (MB)", "Largest worker (MB)", "Store (MB)"], rows)
+
+
+def many_cores(runs):
+    workloads = {name: workload(run) for name, run in runs.items()}
+    rate, round_trip = limits = engine_limits()
+    rows = [
+        ["Processor seconds in tasks", *(f"{sum(map(sum, load.stages)):,.0f}" for load in workloads.values())],
+        ["Serial seconds", *(f"{load.serial:.1f}" for load in workloads.values())],
+        ["Tasks in each stage", *(", ".join(f"{len(s):,}" for s in load.stages) for load in workloads.values())],
+        ["Longest task of each (s)", *(", ".join(f"{max(s):.1f}" for s in load.stages) for load in workloads.values())],
+    ]
+    for key, words in (("sent", "Bytes sent"), ("requests", "Store requests"), ("stored", "Bytes read and written")):
+        means = (statistics.mean(task[key] for task in runs[name].tasks) for name in workloads)
+        rows.append([f"{words}, a task", *(f"{mean:,.0f}" for mean in means)])
+    for cores in CORES:
+        with sleepers(cores) as seconds_of:
+            cells = []
+            for load in workloads.values():
+                seconds = load.projected_seconds(cores, *limits)
+                slept = f" ({load.efficiency(cores, seconds_of(load.stages)):.1%})" if cores > CORES[0] else ""
+                cells.append(f"{load.efficiency(cores, seconds):.1%}{slept}, {seconds + load.serial:.0f} s")
+        rows.append([f"**Projected** on {cores:,} cores", *cells])
+    engine = f"The driver and Dask's scheduler pass {rate:,.0f} empty tasks a second, and a stage's round trip takes"
+    return f"{engine} {1000 * round_trip:.0f} ms.\n\n{markdown(['', *workloads], rows)}"
 
 
 if __name__ == "__main__":
     measure(["paths=41000", "contract.term=8"])  # compiles the kernels
-    # A range of workers always gives processes, so the driver's memory is its own at both sizes.
-    compare("1,000 and 10,000 small cells", *(measure(cells(count), "--workers=1:2") for count in (1000, 10_000)))
-    compare("60,000 and 600,000 paths", *(measure([f"paths={paths}"], "--workers=2") for paths in (60_000, 600_000)))
-    long_run = ["sweep.seed={start = 1, stop = 60, num = 60}"]
-    compare("Two workers, and one", *(measure(long_run, f"--workers={count}") for count in (2, 1)))
+    measure(policies(100), scenario=BOOK)
+    runs = {f"{n:,} paths, nested": measure([f"paths={n}"]) for n in (150_000, 1_500_000)}
+    runs |= {f"{n:,} small cells": measure(small_cells(n)) for n in (1000, 10_000, 100_000)}
+    runs |= {f"{n:,} policies": measure(policies(n), scenario=BOOK) for n in (10_000, 100_000)}
+    runs |= {f"60 Desmedt studies, --workers {n}": measure(seeds(60), n) for n in (1, 2)}
+    publish("growth", growth(runs))
+    publish("cores", many_cores({name: runs[name] for name in ("1,500,000 paths, nested", "100,000 small cells")}))

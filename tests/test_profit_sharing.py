@@ -118,7 +118,7 @@ def test_with_no_volatility_surrender_is_at_the_best_year():
 def test_the_bermudan_put(batches):
     """A fitted rule is a little worse than the best, so the value may fall short by a tenth of a per cent."""
     estimate = bermudan.our_value(batches=batches)
-    assert -0.001 * bermudan.VALUE < estimate.value - bermudan.VALUE < 3 * estimate.error < 0.004
+    assert -0.001 * 4.4778 < estimate.value - 4.4778 < 3 * estimate.error < 0.004
 
 
 def test_sums_of_batches_give_the_weighted_least_squares_fit():

@@ -96,7 +96,9 @@ def test_labels_stay_text(opened):
 
 
 def test_an_equity_fit_shows_its_regimes(opened, tmp_path):
-    series = write_series(tmp_path / "series.csv", np.random.default_rng(1).normal(0, np.repeat([0.02, 0.08, 0.02], 90)))
+    series = write_series(
+        tmp_path / "series.csv", np.random.default_rng(1).normal(0, np.repeat([0.02, 0.08, 0.02], 90))
+    )
     clusterprice.fit_equity(series, column="fund").write(tmp_path / "fit.toml")
     assert any("egime" in title for title in titles(opened(tmp_path / "fit.toml")))
 

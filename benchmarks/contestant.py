@@ -1,0 +1,25 @@
+"""One contestant in a process of its own: `python -m benchmarks.contestant MODULE.FUNCTION STARTED`."""
+
+import importlib
+import json
+import os
+import resource
+import sys
+import time
+
+import numpy as np
+
+from benchmarks.measure import processor_seconds
+
+if __name__ == "__main__":
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    module, _, function = sys.argv[1].partition(".")
+    entry = getattr(importlib.import_module(f"benchmarks.contests.{module}"), function)()
+    first, result = processor_seconds(entry.work, 1, warm_up=False)
+    cold, peak = time.time() - float(sys.argv[2]), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    warm = entry.seconds() if entry.seconds else processor_seconds(entry.work, 2 if first > 2 else 7, False)[0]
+    answer = entry.answer(result)
+    answer = answer and np.array(np.broadcast_arrays(*answer), float).tolist()
+    megabytes = peak / 1e6 * (1 if sys.platform == "darwin" else 1024)
+    print(json.dumps({"warm": warm, "cold": cold, "megabytes": megabytes, "answer": answer}))
