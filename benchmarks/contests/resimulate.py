@@ -1,4 +1,7 @@
-"""The study of Desmedt et al. (2004) on fresh inner paths. The answer is each later year's reserve and TSL."""
+"""The study of Desmedt et al. (2004) on fresh inner paths.
+
+The answer is the reserve and the TSL of years 1 to 10. Later years have too few claims to give a standard error.
+"""
 
 import numpy as np
 
@@ -14,7 +17,7 @@ CAPITAL = {"measure": "tvar", "level": 0.95, "nested": "resimulate", "inner_path
 def ours():
     document = scenario("desmedt") | {"paths": OUTER, "capital": CAPITAL}
     names = "reserve", "tsl"
-    return Entry(lambda: computed(document), lambda found: (np.ravel([found[n].value[1, 1:] for n in names]), 0))
+    return Entry(lambda: computed(document), lambda found: (np.ravel([found[n].value[1, 1:11] for n in names]), 0))
 
 
 def numpy():
@@ -41,6 +44,6 @@ def numpy():
 
     def work():
         nodes = np.array([[node(year, path) for path in range(OUTER)] for year in range(1, outer.years)])
-        return nodes[:, :, 0].mean(axis=1).T.ravel(), np.sqrt(2 * nodes[:, :, 1].sum(axis=1)).T.ravel() / OUTER
+        return nodes[:10, :, 0].mean(axis=1).T.ravel(), np.sqrt(2 * nodes[:10, :, 1].sum(axis=1)).T.ravel() / OUTER
 
     return Entry(work)

@@ -24,7 +24,7 @@ from clusterprice.risk.tail import Tail
 
 @dataclass(frozen=True)
 class Contenders:
-    """One row a variable: each loss above some floor with its section, padded out with that floor."""
+    """One row a variable: each loss above some floor with its section, and then that floor at least once."""
 
     losses: FloatArray
     sections: NDArray[np.uint8]
@@ -32,7 +32,13 @@ class Contenders:
     def ranked(self, ranks: IntArray) -> FloatArray:
         positions = self.losses.shape[1] - ranks
         if ranks[0] == ranks[-1]:
-            return np.partition(self.losses, positions[0], axis=1)[:, positions]
+            # Where the padding starts before the rank, as it does at most high nodes, the floor is the answer.
+            found = self.losses[:, -1].copy()
+            long = np.flatnonzero(self.losses[:, ranks[0] - 1] > found)
+            rows = self.losses[long]
+            rows.partition(positions[0], axis=1)
+            found[long] = rows[:, positions[0]]
+            return np.repeat(found[:, None], len(ranks), axis=1)
         return np.sort(self.losses, axis=1)[:, positions]
 
     def estimate(self, tail: Tail) -> Estimate:

@@ -90,13 +90,13 @@ class NodeLosses:
     def largest(self, count: int) -> Contenders:
         """At least the `count` largest losses at each node."""
         # Losses fall as the node rises, so the next coarse node's threshold is a floor for those before.
-        thresholds = np.zeros(len(self._coarse))
+        thresholds, slack = np.zeros(len(self._coarse)), kernels.SLACK * self._coarse_losses[0].max()
         for number, losses in enumerate(self._coarse_losses):
-            positive = losses[losses > 0]
+            positive = losses.compress(losses > 0)
             if len(positive) < count:
                 break
             positive.partition(len(positive) - count)
-            thresholds[number] = positive[-count] - kernels.SLACK * self._coarse_losses[0].max()
+            thresholds[number] = positive[-count] - slack
         floor = thresholds[np.searchsorted(self._coarse, np.arange(len(self.totals)))]
         return self.above(np.maximum(floor, 0), count)
 
