@@ -52,7 +52,7 @@ def require_agreement(ours, theirs, name):
 
 
 def compile_kernels():
-    """A cold start is that of a new process. The first on a machine also compiles, and the manual times that apart."""
+    """A cold start is that of a new process. Only the first on a machine also compiles."""
     for _, contestant, _ in CONTESTS:
         module, _, function = contestant.partition(".")
         script = f"from benchmarks.contests import {module}; {module}.{function}().work()"

@@ -14,8 +14,8 @@ from benchmarks.measure import processor_seconds
 
 
 def _repeats(work):
-    """About three seconds' worth, since short timings are noisy."""
-    return math.ceil(3 / processor_seconds(work, 1, False)[0])
+    """About three seconds' worth, and at least two, since a single timing is noisy."""
+    return max(math.ceil(3 / processor_seconds(work, 1, False)[0]), 2)
 
 
 if __name__ == "__main__":

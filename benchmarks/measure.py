@@ -53,21 +53,18 @@ class Footprint:
     seconds: float
     driver_mb: float
     worker_mb: float
-    all_mb: float
 
 
 def footprint(command):
-    """Wall time, and the peak resident memory of a command, of its largest child, and of all together."""
-    start, peaks = time.perf_counter(), [0, 0, 0]
+    """Wall time, and the peak resident memory of a command and of its largest child."""
+    start, peaks = time.perf_counter(), [0, 0]
     with psutil.Popen([str(word) for word in command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as driver:
         while driver.poll() is None:
             try:
                 own, children = driver.memory_info().rss, [child.memory_info().rss for child in driver.children(True)]
             except psutil.Error:
                 continue
-            peaks = [
-                max(pair) for pair in zip(peaks, (own, max(children, default=0), own + sum(children)), strict=True)
-            ]
+            peaks = [max(pair) for pair in zip(peaks, (own, max(children, default=0)), strict=True)]
             time.sleep(0.05)
     if driver.returncode:
         raise RuntimeError(f"{command} ended with status {driver.returncode}")

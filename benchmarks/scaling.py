@@ -1,4 +1,4 @@
-"""How time, memory and the store grow with the work, and what many cores would give. It takes about ten minutes."""
+"""How time, memory and the store grow with the work, and what many cores would give. It takes about 17 minutes."""
 
 import json
 import os

@@ -1,13 +1,12 @@
 """10,000 policies with roll-ups, ratchets, rider fees and dynamic lapses, on 1,000 paths."""
 
 import tempfile
-import time
 
 import numpy as np
 
 from benchmarks import plain_book
 from benchmarks.contests import Entry
-from benchmarks.measure import computed, scenario
+from benchmarks.measure import computed, processor_seconds, scenario
 from clusterprice.models.streams import Streams
 from clusterprice.scenario.schema import validate
 from clusterprice.studies.policies import BookModel
@@ -29,19 +28,18 @@ def ours():
 
 def numpy():
     """On our paths, which it is given. It projects a sample of the policies, and its time is scaled by their months."""
-    model, seconds = BookModel(validate(book())), []
+    model = BookModel(validate(book()))
     market, policies = model.risk_neutral, list(plain_book.policies(model.book))[SAMPLED]
     index = market.equity.simulate(Streams(model.cell.seed).at(0), model.months, PATHS).index
     index *= np.append(1, market.growth)[:, None]
     death_rates = -np.expm1(-model.cell.mortality.monthly_hazard(model.book.people, model.months))[SAMPLED]
 
     def work():
-        start = time.process_time()
         flows = [
             plain_book.project(policy, rates, model.cell.lapse, index, market.discount)[:2]
             for policy, rates in zip(policies, death_rates, strict=True)
         ]
-        seconds.append(time.process_time() - start)
         return np.mean(flows, axis=2).T.ravel(), 0
 
-    return Entry(work, seconds=lambda: seconds[0] * model.book.term.sum() / model.book.term[SAMPLED].sum())
+    scale = model.book.term.sum() / model.book.term[SAMPLED].sum()
+    return Entry(work, seconds=lambda: scale * processor_seconds(work, 2, False)[0])

@@ -29,17 +29,22 @@ def numpy():
 
     def work():
         values = []
+        seconds.append(0)
         for year in range(1, cell.contract.term):
             partner, nodes = plain.partners(year)[0], _sample(plain, year)
             # The difference leaves out the set-up, which a full run does once for all its nodes.
             for sign, some in ((-1, nodes[:1]), (1, nodes)):
                 start = time.process_time()
                 found = plain.value_nodes(year, partner, some)
-                seconds.append(sign * (time.process_time() - start))
+                seconds[-1] += sign * (time.process_time() - start)
             values.append(found)
         return np.ravel(values), 0
 
-    return Entry(work, seconds=lambda: sum(seconds) / SAMPLE * cell.capital.asset_nodes * cell.capital.survivor_classes)
+    def scaled_up():
+        work()
+        return min(seconds) / SAMPLE * cell.capital.asset_nodes * cell.capital.survivor_classes
+
+    return Entry(work, seconds=scaled_up)
 
 
 def _sample(plain, year):
