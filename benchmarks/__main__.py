@@ -70,17 +70,16 @@ def hardware():
 
 
 def plot(ratios):
-    from clusterprice.report.page.drawing import COLOURS, chart, style
+    from clusterprice.report.page.drawing import COLOURS, PLAIN_NUMBERS, bars, chart, style
 
     with style():
         drawn, (axes,) = chart("", "", height=0.6 + 0.3 * len(ratios))
         names, found, aims = zip(*ratios, strict=True)
-        axes.bar_label(
-            axes.barh(names, np.array(found) - 1, 0.6, left=1), [f"{ratio:.3g}×" for ratio in found], padding=12
-        )
-        axes.plot(aims, names, "|", color=COLOURS[1], markersize=16, markeredgewidth=2, label="Aim")
-        axes.set(xscale="log", xlim=(1, 3 * max(found)), xlabel="The peer's processor time over ours (ratio)")
-        axes.invert_yaxis()
+        bars(axes, [""] * len(names), found, np.zeros(len(names)))
+        axes.set_yticks(range(len(names)), [f"{name}: {ratio:.3g}×" for name, ratio in zip(names, found, strict=True)])
+        axes.plot(aims, range(len(names)), "|", color=COLOURS[1], markersize=16, markeredgewidth=2, label="Aim")
+        axes.set(xscale="log", xlim=(1, 2 * max(found)), xlabel="The peer's processor time over ours (ratio)")
+        axes.xaxis.set_major_formatter(PLAIN_NUMBERS)
         axes.legend(loc="lower right")
         (ROOT / "docs" / "figures" / "performance.svg").write_text(drawn.svg(0))
 
