@@ -7,6 +7,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.measure import scenario
+from clusterprice.readers.inputs import FileInputs
+from clusterprice.scenario.schema import validate
 from clusterprice.store.chunks import Chunks
 from tests.helpers import assert_same_bits, changed, run, small
 
@@ -49,3 +52,12 @@ def test_chunks_cover_each_cell_once(grid, cells):
     assert math.prod(chunks.shape) <= max(cells, 1)
     found = [cell for chunk in range(chunks.count) for cell, _ in chunks.cells(chunk)]
     assert sorted(found) == list(range(math.prod(grid)))
+
+
+def test_cells_share_a_book_only_while_nothing_that_makes_it_changes():
+    document = scenario("desmedt")
+    inputs = FileInputs()
+    first = validate(document, inputs).book
+    assert validate(changed(document, seed=2, rates__rate=0.01), inputs).book is first
+    assert validate(changed(document, contract__death_guarantee=2.0), inputs).book.terms["death_guarantee"] == 2
+    assert validate(changed(document, portfolio__lives=7), inputs).book.lives == 7

@@ -83,7 +83,7 @@ class Sources:
 
     def _from_the_keys(self, name: str) -> FloatArray:
         of_the_scenario = self.scenario.get(name)
-        # The usual case is worth a shortcut, as each cell of a sweep builds its own book.
+        # The usual case is worth a shortcut, as each cell of a sweep over the contract builds its own book.
         if not self.groups and not isinstance(of_the_scenario, list):
             return np.full((len(self.contents.ids), 1), of_the_scenario, dtype=float)
         of_each_group = [self.groups.get(label, {}).get(name, of_the_scenario) for label in self.contents.group_labels]

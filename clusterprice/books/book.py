@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,7 @@ class Book:
     def people(self) -> Lives:
         return Lives(self.age, self.sex, self.duration)
 
-    @property
+    @cached_property
     def months(self) -> int:
         """Until the last policy ends."""
         return int(self.months_to_run.max())

@@ -32,7 +32,7 @@ from clusterprice.parameters import (
 )
 from clusterprice.products.product import KNOWN_TERMS, MonthlyContract, unless_in_a_file
 from clusterprice.products.python.contract import PythonContract
-from clusterprice.readers.inputs import load
+from clusterprice.readers.inputs import load, shared_between_cells
 
 Holdings = Annotated[Annotated[Amount, Tag(ONE)] | Annotated[dict[str, Amount], Tag(SEVERAL)], ONE_OR_SEVERAL]
 
@@ -124,8 +124,7 @@ class Portfolio(Parameters):
 
     def has_column(self, name: str) -> bool:
         """Whether the file gives this quantity for every model point."""
-        values = self._read.column(name)
-        return values is not None and not np.isnan(values).any()
+        return self.is_a_file and name in self._read.full_columns
 
     def read(
         self, info: ValidationInfo, contract: MonthlyContract | type[MonthlyContract], groups: Mapping[str, Group]
@@ -160,7 +159,13 @@ class Portfolio(Parameters):
         self._read = Contents(load(info, kind, partial(read_book, of_the_product), self.file, **options).arrays)
 
     def with_book(self, info: ValidationInfo, contract: MonthlyContract, groups: Mapping[str, Group]) -> Self:
-        """A copy that has its book. The file must have been read."""
+        """A copy that has read any file, and has its book."""
+        tables = [written(info, table) for table in ("contract", "groups", "portfolio")]
+        made_from = (type(contract), tables, _fund_names(info))
+        return shared_between_cells(info, "book", made_from, lambda: self._with_a_new_book(info, contract, groups))
+
+    def _with_a_new_book(self, info: ValidationInfo, contract: MonthlyContract, groups: Mapping[str, Group]) -> Self:
+        self.read(info, contract, groups)
         of_groups = {label: group.terms for label, group in groups.items()}
         copy = self.model_copy()
         copy._sources = Sources(

@@ -1,5 +1,6 @@
 """Bond indices, and the funds that mix indices."""
 
+import functools
 from collections.abc import Mapping
 from typing import Annotated, Literal
 
@@ -48,9 +49,10 @@ class Fund(Parameters):
             raise ValueError(f"has weights that sum to {total:.10g}; they must sum to 1")
         return mix
 
-    @classmethod
-    def of_one(cls, index: str) -> "Fund":
-        return cls.model_construct(mix={index: 1.0}, fee=0.0)
+    @staticmethod
+    @functools.lru_cache(maxsize=100)
+    def of_one(index: str) -> "Fund":
+        return Fund.model_construct(mix={index: 1.0}, fee=0.0)
 
     def weight_of(self, index: str) -> float:
         """Weights such as three of 0.3333333 are scaled, since what they lack would be lost every month."""

@@ -5,7 +5,7 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from pydantic import ValidationInfo
 
@@ -15,6 +15,8 @@ from clusterprice.readers.text import read_bytes
 
 # A store finds a file's arrays by the request. Other options are in it only when given, so that older stores match.
 _ALWAYS_NAMED = ("column", "sheet")
+
+Made = TypeVar("Made")
 
 
 class Reading(NamedTuple):
@@ -45,6 +47,9 @@ class Data:
 
 
 class Inputs(Protocol):
+    latest: dict[str, tuple[str, Any]]
+    """See `shared_between_cells`. By its kind, the thing that was made last, after what it was made from."""
+
     def load(self, request: str, read: Reader, file: str, options: dict[str, Any]) -> Data: ...
 
 
@@ -64,6 +69,7 @@ class FileInputs:
     """Those of `hashes` that are of programs."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    latest: dict[str, tuple[str, Any]] = field(default_factory=dict)
     _loaded: dict[str, Data] = field(default_factory=dict)
     _refused: dict[str, InputError] = field(default_factory=dict)
 
@@ -95,6 +101,18 @@ def load(info: ValidationInfo, kind: str, read: Reader, file: str, **options: An
     inputs: Inputs = info.context["inputs"] if info.context else FileInputs()
     named = {name: value for name, value in options.items() if value is not None or name in _ALWAYS_NAMED}
     return inputs.load(json.dumps([kind, file, named], sort_keys=True), read, file, options)
+
+
+def shared_between_cells(info: ValidationInfo, kind: str, made_from: Any, make: Callable[[], Made]) -> Made:
+    """What `make` gives, while a table is validated. The cells of a sweep share it while `made_from` stays the same."""
+    latest = info.context["inputs"].latest if info.context else {}
+    source = repr(made_from)
+    kept = latest.get(kind)
+    if kept is None or kept[0] != source:
+        kept = (source, make())
+        latest[kind] = kept
+    made: Made = kept[1]
+    return made
 
 
 def request_of_block(request: str, number: int) -> str:

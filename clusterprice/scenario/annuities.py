@@ -40,9 +40,9 @@ def require_a_curve_for_annuities(book: Book, mortality: MortalityModel | None, 
 
 
 def doubts_about_annuities(book: Book, mortality: MortalityModel | None) -> Iterator[str]:
-    buyers = book[np.flatnonzero(book.buys_an_annuity)]
-    if not len(buyers):
+    if not book.buys_an_annuity.any():
         return
+    buyers = book[np.flatnonzero(book.buys_an_annuity)]
     if mortality is None:
         yield f"without [mortality] nobody dies, so an income for life is paid until the age of {LAST_AGE}"
         return

@@ -1,5 +1,6 @@
 """The tables that every study of a book of monthly policies has."""
 
+import weakref
 from collections.abc import Collection
 from typing import Annotated, Any, ClassVar, Self
 
@@ -37,6 +38,8 @@ from clusterprice.scenario.omissions import omissions
 from clusterprice.scenario.plausibility import idle_riders, implausible_policies
 
 _MOST_PROBLEMS = 10
+# The cells of a sweep often share their book, whose terms are then looked at only once.
+_implausible: weakref.WeakKeyDictionary[Book, dict[str, str]] = weakref.WeakKeyDictionary()
 
 
 class BookCell(Cell):
@@ -101,12 +104,15 @@ class BookCell(Cell):
         return notes
 
     def warnings(self) -> dict[str, str]:
-        warnings = implausible_policies(self.book, self.portfolio)
+        book = self.book
         market = self.market
-        remarks = [*market_rules.idle_tables(market), *doubts_about_annuities(self.book, self.mortality)]
-        remarks += omissions(self.book, self.portfolio, self.groups or {}, market.funds, self.assumptions.lapses)
+        assumptions = self.assumptions
+        if book not in _implausible:
+            _implausible[book] = implausible_policies(book, self.portfolio)
+        remarks = [*market_rules.idle_tables(market), *doubts_about_annuities(book, self.mortality)]
+        remarks += omissions(book, self.portfolio, self.groups or {}, market.funds, assumptions.lapses)
         if self.mortality:
-            remarks += self.mortality.warnings(self.book.people)
+            remarks += self.mortality.warnings(book.people)
         for index in market.indices.values():
             # With their deflators, real-world paths give a fair value too.
             if isinstance(index, OutsidePaths) and not (market.has_random_rates and self.study == "fair-value"):
@@ -116,8 +122,8 @@ class BookCell(Cell):
             for name in self.contract.unread_terms:
                 remarks.append(f"{self.contract.file} never reads Terms.{name}, so {key_of(name)} has no effect on it")
         else:
-            remarks += idle_riders(self.book, self.assumptions.has_lapses)
-        return warnings | {remark: remark for remark in remarks}
+            remarks += idle_riders(book, assumptions.has_lapses)
+        return _implausible[book] | {remark: remark for remark in remarks}
 
     def trial_run(self, findings: dict[str, tuple[str, ...]]) -> None:
         if not isinstance(self.contract, PythonContract) or self.contract.debug:
@@ -211,7 +217,6 @@ class BookCell(Cell):
             if contract_class is not PythonContract:
                 portfolio.read(info, contract_class, groups if portfolio.group_by else {})
             return portfolio
-        portfolio.read(info, contract, groups)
         portfolio = portfolio.with_book(info, contract, groups)
         if cls.RANDOM_EXITS:
             _require_whole_lives(portfolio)

@@ -3,6 +3,7 @@
 A stress may go there on purpose, so these get a warning and not an error.
 """
 
+import functools
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -104,8 +105,7 @@ def implausible_values(values: Mapping[str, Any]) -> dict[str, str]:
     """A warning for each dotted key of a valid scenario whose value, or any of whose values, is unusual."""
     warnings = {}
     for key, given in values.items():
-        of_any_name = re.sub(r"^(indices|funds)\.[^.]+", r"\1.NAME", key)
-        usual = _USUAL.get(re.sub(r"^groups\..+?\.(?=lapse\.)", "", of_any_name))
+        usual = _usual_of(key)
         if usual is None or given is None:
             continue
         for value in as_list(given):
@@ -113,6 +113,12 @@ def implausible_values(values: Mapping[str, Any]) -> dict[str, str]:
             if value and not usual.low <= value <= usual.high:
                 warnings[key] = f"{key} is {value:g}, {usual.remark(value)}"
     return warnings
+
+
+@functools.lru_cache(maxsize=1000)
+def _usual_of(key: str) -> Usual | None:
+    of_any_name = re.sub(r"^(indices|funds)\.[^.]+", r"\1.NAME", key)
+    return _USUAL.get(re.sub(r"^groups\..+?\.(?=lapse\.)", "", of_any_name))
 
 
 def implausible_policies(book: Book, portfolio: Portfolio) -> dict[str, str]:

@@ -34,6 +34,7 @@ class StoredInputs:
         self._named_code = named_code or {}
         self._workspace = StoredWorkspace(objects, Writer(objects), INPUTS)
         self._loaded: dict[str, Data] = {}
+        self.latest: dict[str, tuple[str, Any]] = {}
 
     def load(self, request: str, read: Reader, file: str, options: dict[str, Any]) -> Data:
         if request not in self._manifest.requests:

@@ -33,6 +33,13 @@ class Contents:
         return self.arrays.get(name)
 
     @cached_property
+    def full_columns(self) -> frozenset[str]:
+        """The quantities that have a value for every model point."""
+        return frozenset(
+            name for name, values in self.arrays.items() if values.dtype.kind != "f" or not np.isnan(values).any()
+        )
+
+    @cached_property
     def ids(self) -> NDArray[Any]:
         return self.arrays.get("id", np.array(["1"]))
 

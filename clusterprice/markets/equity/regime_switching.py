@@ -190,7 +190,7 @@ class RegimeSwitching(EquityModel):
 
     def _shortfall_by_sojourn(self, strikes: FloatArray) -> FloatArray:
         """The expected shortfall with one or two regimes. Given the months spent in each, the index is lognormal."""
-        chances = self._sojourns(len(strikes))
+        chances = _sojourns(tuple(map(tuple, self.transition)), tuple(self.first_month), len(strikes)).copy()
         chances[strikes <= 0] = 0
         month, months_in_first = np.nonzero(chances)
         months_in_last = month + 1 - months_in_first
@@ -201,20 +201,6 @@ class RegimeSwitching(EquityModel):
         variance = months_in_first * variances[0] + months_in_last * variances[-1]
         shortfalls = lognormal_shortfall(strikes[month], mean, variance)
         return np.bincount(month, chances[month, months_in_first] * shortfalls, len(strikes)).astype(float)
-
-    def _sojourns(self, months: int) -> FloatArray:
-        """By month, the chance of each number of months in the first regime up to its end."""
-        sojourns = np.zeros((months, months + 1))
-        # The joint chance of the coming month's regime, and of the number of months so far in the first regime.
-        chance = np.zeros((len(self.transition), months + 1))
-        chance[:, 0] = self.first_month
-        for month in range(months):
-            # A month in the first regime adds one to that number.
-            chance[0, 1:] = chance[0, :-1]
-            chance[0, 0] = 0.0
-            sojourns[month] = chance.sum(axis=0)
-            chance = self._a_month_later(chance)
-        return sojourns
 
     def _shortfall_by_fourier(self, strikes: FloatArray) -> FloatArray:
         """The expected shortfall with any number of regimes, as the strike less the mean of `min(index, strike)`.
@@ -240,12 +226,29 @@ class RegimeSwitching(EquityModel):
                 integrand = (np.exp(-1j * frequency * np.log(strike)) * moments.sum(axis=0)).real
                 capped_index = np.sqrt(strike) * (weights * integrand).sum()
                 shortfall[month] = strike - capped_index
-            moments = self._a_month_later(moments) * one_month
+            moments = _a_month_later(self.transition, moments) * one_month
         return np.asarray(np.maximum(shortfall, 0))
 
-    def _a_month_later(self, by_regime: NDArray[Any]) -> NDArray[Any]:
-        """Amounts with a row for each regime, once the chain has made one more move."""
-        return np.asarray(np.einsum("ij,ik->jk", self.transition, by_regime))
+
+def _a_month_later(transition: Any, by_regime: NDArray[Any]) -> NDArray[Any]:
+    """Amounts with a row for each regime, once the chain has made one more move."""
+    return np.asarray(np.einsum("ij,ik->jk", transition, by_regime))
+
+
+@lru_cache(maxsize=2)
+def _sojourns(transition: tuple[tuple[float, ...], ...], first_month: tuple[float, ...], months: int) -> FloatArray:
+    """By month, the chance of each number of months in the first regime up to its end. Many policies ask for it."""
+    sojourns = np.zeros((months, months + 1))
+    # The joint chance of the coming month's regime, and of the number of months so far in the first regime.
+    chance = np.zeros((len(transition), months + 1))
+    chance[:, 0] = first_month
+    for month in range(months):
+        # A month in the first regime adds one to that number.
+        chance[0, 1:] = chance[0, :-1]
+        chance[0, 0] = 0.0
+        sojourns[month] = chance.sum(axis=0)
+        chance = _a_month_later(transition, chance)
+    return sojourns
 
 
 @lru_cache(maxsize=256)
