@@ -31,8 +31,13 @@ lint: .venv/dev.stamp
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/bench.stamp
+# One of the peers needs a newer Python than the oldest that we support.
+GASPATCHIO := .venv-gaspatchio
+GASPATCHIO_PYTHON ?= python3.12
+
+bench: .venv/bench.stamp $(GASPATCHIO)/gaspatchio.stamp
 	$(BIN)/python -m benchmarks
+	$(ISOLATED) $(BIN)/python -m benchmarks.beside_gaspatchio $(GASPATCHIO)/bin/python
 
 docs: .venv/dev.stamp
 	$(BIN)/python -m docs.generate
@@ -45,6 +50,7 @@ lock:
 	$(LOCK) -c requirements/dev.txt -o requirements/runtime.txt
 	$(LOCK) --group bench -c requirements/dev.txt -o requirements/bench.txt
 	$(LOCK) --resolution lowest-direct --upgrade -o requirements/lowest.txt
+	echo gaspatchio | uv pip compile --quiet --python-version 3.12 --no-header --no-annotate - -o requirements/gaspatchio.txt
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -58,4 +64,9 @@ $(LOWEST)/lowest.stamp: requirements/lowest.txt pyproject.toml
 	$(LOWEST_PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python $(INSTALL) --no-deps --requirement $<
 	$(LOWEST)/bin/python $(INSTALL) --no-deps --editable .
+	touch $@
+
+$(GASPATCHIO)/gaspatchio.stamp: requirements/gaspatchio.txt
+	$(GASPATCHIO_PYTHON) -m venv --clear $(GASPATCHIO)
+	$(GASPATCHIO)/bin/python $(INSTALL) --requirement $<
 	touch $@

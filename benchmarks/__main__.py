@@ -36,7 +36,7 @@ CONTESTS = [
     Contest(
         "One more Desmedt study",
         "capital.ours",
-        [Peer("NumPy with einsum", "capital.einsum", aim=150), Peer("NumPy with our method", "capital.numpy", aim=150)],
+        [Peer("NumPy with einsum", "capital.einsum", aim=100), Peer("NumPy with our method", "capital.numpy", aim=100)],
     ),
     Contest(
         "Maturity guarantee",

@@ -19,6 +19,8 @@ from docs.sections import write_section
 ROOT = Path(__file__).parent.parent
 VALUES_ALONE = {"greeks": False, "cash_flows": False}
 """The `[valuation]` that asks no more of us than a peer gives."""
+PLAIN = {"method": "plain"}
+"""The `[sampling]` that draws paths as a peer does."""
 
 
 def changed(document, **changes):

@@ -1,6 +1,6 @@
 """A made-up book shaped like that of Gan and Valdez (2017), valued policy by policy, beside a loop written by hand."""
 
-import resource
+import os
 import subprocess
 import sys
 import tempfile
@@ -96,15 +96,15 @@ def write_scenario(folder, policies, paths):
     return folder / "book.toml", months
 
 
-def seconds_a_step_by_hand():
-    """The least processor time for one policy, path and month, with ten funds."""
+def seconds_a_step_by_hand(funds):
+    """The least processor time for one policy, path and month."""
     generator = np.random.default_rng(0)
     policies = 4000
     book = np.tile([1.0, 1.0, 0.998, 5e-4, 0.05, 1.0, 0.05], (policies, 1))
     book[:, 4:] *= generator.integers(0, 2, (policies, 3))
     months = generator.integers(12, 360, policies)
-    shares = np.full((policies, len(MIXES)), 1 / len(MIXES))
-    prices = np.exp(generator.normal(0, 0.04, (360, len(MIXES), scalar_step.TILE)).cumsum(axis=0))
+    shares = np.full((policies, funds), 1 / funds)
+    prices = np.exp(generator.normal(0, 0.04, (360, funds, scalar_step.TILE)).cumsum(axis=0))
     dying = np.full(360, 1e-3)
     seconds = least_seconds(lambda: scalar_step.project(book, months, dying, shares, prices, np.ones(360)), 10)
     return seconds / (months.sum() * scalar_step.TILE)
@@ -113,10 +113,12 @@ def seconds_a_step_by_hand():
 def run(scenario):
     """The whole command on this core: its processor seconds, and its peak memory in megabytes."""
     command = [sys.executable, "-m", "clusterprice", "run", scenario, "--executor", "serial"]
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run([*command, "--out", scenario.with_suffix(".zarr"), "--overwrite"], capture_output=True, check=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, after.ru_maxrss / 1000
+    command += ["--out", scenario.with_suffix(".zarr"), "--overwrite"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{scenario.name} failed")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000
 
 
 def in_words(policies=POLICIES):
@@ -125,9 +127,9 @@ def in_words(policies=POLICIES):
         # A small run first, which compiles the product.
         run(write_scenario(Path(name), policies=1000, paths=10)[0])
         scenario, months = write_scenario(Path(name), policies, PATHS)
-        by_hand_before = seconds_a_step_by_hand()
+        by_hand_before = seconds_a_step_by_hand(len(MIXES))
         seconds, megabytes = run(scenario)
-        by_hand = (by_hand_before + seconds_a_step_by_hand()) / 2
+        by_hand = (by_hand_before + seconds_a_step_by_hand(len(MIXES))) / 2
         assert clusterprice.open_results(scenario.with_suffix(".zarr"))["liability_by_point"].count() == policies
     ours = seconds / (months.sum() * PATHS)
     is_met = ours <= AIM * by_hand and megabytes < MOST_MEGABYTES

@@ -25,7 +25,7 @@ SAMPLES = {
     "capital": small(),
     "hedging": shipped("frantz", paths=1000, contract__term=5),
     "unit-linked-value": shipped("book", **_BOOK),
-    "unit-linked-solvency": shipped("book-solvency", **_BOOK, solvency__inner_paths=200),
+    "unit-linked-solvency": shipped("book-solvency", **_BOOK, solvency__inner_paths=200, solvency__method="proxy"),
     "python-value": shipped("withdrawals", contract__file=str(ROOT / "scenarios" / "withdrawals.py"), paths=1000),
     "with-profit-value": shipped("ballotta", paths=2048),
     "with-profit-solvency": shipped("ballotta", **_SOLVENCY),

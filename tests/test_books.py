@@ -69,7 +69,9 @@ def put_value(fund, years, volatility=0.2, rate=0.03):
 
 
 def test_a_books_value_is_the_sum_of_its_points(book):
-    whole, alone = compute(book()), [compute(book(rows=[row])) for row in ROWS]
+    """Plain draws do not depend on the longest term, so each point alone has the book's paths."""
+    plain = {"sampling": {"method": "plain"}}
+    whole, alone = compute(book(**plain)), [compute(book(rows=[row], **plain)) for row in ROWS]
     for name in ("guarantee_value", "fee_value", "delta", "vega", "rho"):
         np.testing.assert_allclose(whole[name].packed, sum(point[name].packed for point in alone), atol=1e-8)
     for part in ("value", "error"):

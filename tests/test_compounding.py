@@ -44,4 +44,6 @@ def test_compiled_draws_are_numpys():
     # The ziggurat's table is worked out here, and NumPy's is rounded differently. Both take the same words.
     np.testing.assert_allclose(normals, numpys.standard_normal((300, 1001)), rtol=1e-12)
     assert normals.min() < -4 < 4 < normals.max(), "both tails are met"
-    np.testing.assert_array_equal(exponentials(ours, 300, 1001), numpys.standard_exponential((300, 1001)))
+    waits = exponentials(ours, 300, 1001)
+    np.testing.assert_allclose(waits, numpys.standard_exponential((300, 1001)), rtol=1e-12)
+    assert waits.max() > 8, "the tail is met"

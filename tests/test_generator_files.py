@@ -69,7 +69,7 @@ def test_a_generators_paths_give_what_the_same_simulated_ones_do(generated, tmp_
     found = run(outside, tmp_path / "store")
     assert fetched == [0] * 12 + [1] * 12
     assert not found.attrs["warnings"]
-    expected = compute(own)
+    expected = compute(own | {"sampling": {"method": "plain"}})
     for name in ("liability_by_point", "cash_flow", "discounted_price", "bond_price"):
         np.testing.assert_allclose(found[name], expected[name].value, rtol=1e-9, atol=1e-9)
 

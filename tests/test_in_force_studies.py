@@ -6,7 +6,9 @@ from python_calamine import CalamineWorkbook
 from scipy.special import ndtr
 
 import clusterprice
+from clusterprice.projection.draws import Draws
 from clusterprice.randomness.streams import Streams
+from clusterprice.risk.estimate import Sections
 from clusterprice.tasks import plan
 from tests.helpers import assert_honest_errors, assert_near, assert_same_bits, changed, compute, run, small, study
 from tests.in_force import BOOK, MAKEHAM, MARKET, STUDIES, put, whole_book
@@ -61,7 +63,8 @@ def test_an_outcome_on_shared_inner_paths_is_what_its_own_restart_gives(tmp_path
     revaluation = study(whole_book(tmp_path, **STUDIES["nested"])).revaluation
     model = revaluation.model
     year = revaluation.first_year(range(4), revaluation.outcomes(range(5)))
-    shared = revaluation.liabilities(year, Streams(3))
+    (inner,) = revaluation.inner_values(year, np.arange(5), Draws(Streams(3), Sections(40), even_motions=0))
+    shared = inner.values.mean(axis=-1)
     for outcome in range(5):
         own_paths = model.world(model.risk_neutral, Streams(3).at(0), 40, year.world.market.state(1, outcome))
         own = year.policies.restarted(year.world, outcome).project(own_paths).net_cost.mean(axis=1)

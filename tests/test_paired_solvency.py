@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
+from clusterprice.studies.solvency.pilot import Pilot
 from clusterprice.studies.solvency.proxy import Proxy
 from tests.helpers import changed, compute, run
 from tests.samples import shipped
@@ -36,7 +37,7 @@ def value_by_black_scholes(proxy, part, workspace):
     """Stands in for the inner paths of `PUT`, so that the pilot sample is all that the fit's error comes from."""
     rate = PUT["rates"]["rate"]
     volatility = PUT["equity"]["volatility"]
-    index = proxy._outcomes.market.index(after=12)
+    index = proxy._pilot.outcomes.market.index(after=12)
     d1 = (np.log(index) + rate) / volatility + volatility / 2
     puts = 100 * (np.exp(-rate) * ndtr(volatility - d1) - index * ndtr(-d1))
     record = {"liabilities": puts[None], "book by section": np.array([puts, puts])}
@@ -47,16 +48,16 @@ def value_by_black_scholes(proxy, part, workspace):
 def test_a_change_of_degree_has_the_error_that_the_pilot_sample_gives_it(monkeypatch):
     monkeypatch.setattr(Proxy, "_value", value_by_black_scholes)
     # The pilot samples take most of the time, and do not depend on the degree.
-    spread_outcomes = Proxy._spread_outcomes
+    spread_outcomes = Pilot._spread_outcomes
     samples = {}
 
-    def once_for_all_degrees(proxy, sample, ranks):
-        key = (proxy._revaluation.streams.seed, sample)
+    def once_for_all_degrees(pilot, sample, ranks):
+        key = (pilot._revaluation.streams.seed, sample)
         if key not in samples:
-            samples[key] = spread_outcomes(proxy, sample, ranks)
+            samples[key] = spread_outcomes(pilot, sample, ranks)
         return samples[key]
 
-    monkeypatch.setattr(Proxy, "_spread_outcomes", once_for_all_degrees)
+    monkeypatch.setattr(Pilot, "_spread_outcomes", once_for_all_degrees)
     proxy = changed(PUT, paths=4000, solvency__method="proxy")
     for before, after in [(2, 3), (6, 7)]:
         base = changed(proxy, solvency__degree=before)
@@ -64,15 +65,11 @@ def test_a_change_of_degree_has_the_error_that_the_pilot_sample_gives_it(monkeyp
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("paths", "before", "after"),
-    [(10, 20, 22), (10, 50, 60), (207, 20, 22)],
-    ids=["in one block", "into a new block", "from an odd number"],
-)
-def test_more_inner_paths_add_to_todays_paths_and_are_still_paired(paths, before, after):
+@pytest.mark.parametrize("method", ["sobol", "plain"])
+def test_more_inner_paths_give_other_paths_today_and_an_honest_change(method):
     """A term of one year leaves nothing to revalue, so only today's paths change."""
-    base = changed(PUT, paths=paths, contract__term=1, solvency__inner_paths=before)
-    assert_honest_changes(base, changed(base, solvency__inner_paths=after), ["liability", *LOSSES], seeds=60)
+    base = changed(PUT, paths=10, contract__term=1, solvency__inner_paths=20, sampling={"method": method})
+    assert_honest_changes(base, changed(base, solvency__inner_paths=22), ["liability", *LOSSES], seeds=60)
 
 
 def test_the_proxy_is_paired_with_a_nested_run():

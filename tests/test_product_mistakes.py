@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from clusterprice import InputError, Scenario
-from clusterprice.randomness.streams import Streams
 from tests import everything
 from tests.helpers import CASES, changed, cli, compute, run, study, write_scenario
 from tests.test_products import DYNAMIC, STUDIES, ratchet, with_everything
@@ -213,10 +212,10 @@ def failing_book(folder, failure, **changes):
 )
 def test_a_wrong_number_names_the_policy_the_path_and_the_month(failure, code, cause, tmp_path):
     document = failing_book(tmp_path, failure)
-    model = study(document).model
+    ((_, world),) = study(document).value.worlds(range(400))
     months = np.arange(1, 37)[:, None]
     bonuses = np.cumprod(1 + np.where(months % 12, 0, everything.BONUS_BY_YEAR[months // 12]), axis=0)
-    index = model.world(model.risk_neutral, Streams(1).at(0), 400).market.index()[1:]
+    index = world.market.index()[1:]
     fails = (100 * index * (1 - 0.02 / 12) ** months * bonuses < 55) & (months >= 14)
     path = fails.any(axis=0).argmax()
     month = fails[:, path].argmax() + 1

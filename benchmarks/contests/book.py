@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.contests import Answer, Entry
 from benchmarks.made_up_book import write_book
-from benchmarks.measure import VALUES_ALONE, computed, scenario
+from benchmarks.measure import PLAIN, VALUES_ALONE, computed, scenario
 from benchmarks.numpy_book import value_book
 from clusterprice.randomness.streams import Streams
 from clusterprice.scenario.schema import validate
@@ -22,7 +22,7 @@ _FOLDER = tempfile.TemporaryDirectory()
 def book(policies):
     """The scenario of a made-up book."""
     file = write_book(f"{_FOLDER.name}/{policies}.csv", policies)
-    return scenario("book", portfolio__file=file, paths=PATHS, valuation=VALUES_ALONE)
+    return scenario("book", portfolio__file=file, paths=PATHS, valuation=VALUES_ALONE, sampling=PLAIN)
 
 
 def ours(policies=POLICIES):

@@ -18,7 +18,7 @@ _FOLDER = tempfile.TemporaryDirectory()
 
 
 def ours():
-    from benchmarks.measure import VALUES_ALONE, computed
+    from benchmarks.measure import PLAIN, VALUES_ALONE, computed
 
     file = Path(_FOLDER.name) / "points.csv"
     file.write_text("fund\n" + "\n".join(map(str, FUNDS)))
@@ -31,6 +31,7 @@ def ours():
         "equity": {"model": "gbm", "volatility": VOLATILITY},
         "rates": {"model": "constant", "rate": RATE},
         "valuation": VALUES_ALONE,
+        "sampling": PLAIN,
     }
 
     def answer(results):

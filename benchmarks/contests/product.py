@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.contests import Answer, Entry
-from benchmarks.measure import ROOT, VALUES_ALONE, computed, scenario, study
+from benchmarks.measure import PLAIN, ROOT, VALUES_ALONE, computed, scenario, study
 
 POLICIES = 4000
 # A whole number of both sides' tiles.
@@ -55,4 +55,5 @@ def _scenario(policies):
         portfolio={"file": str(file), "lives": 1, "age": 50, "fund": 1.0},
         lapse=None,
         valuation=VALUES_ALONE,
+        sampling=PLAIN,
     )

@@ -10,16 +10,19 @@ from clusterprice.arrays import FloatArray
 from clusterprice.audit.months import Ledger
 from clusterprice.audit.tracer import Steps, Tracer
 from clusterprice.projection.world import World
-from clusterprice.randomness.streams import BLOCK, Streams
+from clusterprice.randomness.streams import BLOCK
 from clusterprice.stages.base import MemoryWorkspace
 from clusterprice.studies.books.model import BookModel
 from clusterprice.studies.books.real_world import RealWorldPaths
+from clusterprice.studies.capital.pool import Pool
 from clusterprice.studies.capital.study import CapitalStudy
 from clusterprice.studies.hedging.study import HEDGED, HedgingStudy
 from clusterprice.studies.solvency.book import BookSolvencyStudy
 from clusterprice.studies.value.book import BookValueStudy
 
 _POINTS_AT_ONCE = 1000
+_POOLED = "Chance in deaths and lapses"
+_SAMPLED = "Its samples, less the whole book"
 
 
 class CapitalTracer(Tracer):
@@ -33,8 +36,11 @@ class CapitalTracer(Tracer):
         return np.asarray(self._outer.costs.recomputed(batch, MemoryWorkspace())[0])
 
     def steps(self, batch: int, path: int) -> Steps:
-        steps = _drawn_steps(self._outer, self.batches[batch], path)
-        return steps | {"Discounted": steps["Claims"] * steps["Discount"]}
+        steps = _drawn_steps(self._outer, self.batches[batch], path, self._outer.pool)
+        steps |= {"Discounted": steps["Claims"] * steps["Discount"]}
+        if not self._outer.pool:
+            return steps
+        return _with_closing_rows(steps, {_POOLED: self.losses(batch)[path] - steps["Discounted"].sum()})
 
 
 class HedgingTracer(Tracer):
@@ -78,18 +84,15 @@ class ValueTracer(Tracer):
         self.batches = [range(first, min(first + BLOCK, paths)) for first in range(0, paths, BLOCK)]
 
     def losses(self, batch: int) -> FloatArray:
-        world = self._world(batch)
-        losses = np.zeros(world.count)
-        for points in _parcels(self._study.model):
-            losses += self._study.model.policies(points).project(world).net_cost.sum(axis=0)
-        return losses
+        return self._study.value.net_costs(self.batches[batch])
 
     def steps(self, batch: int, path: int) -> Steps:
-        return _expected_steps(self._study.model, self._world(batch).take(np.array([path])))
-
-    def _world(self, batch: int) -> World:
-        streams = Streams(self._study.model.cell.seed).at(batch)
-        return self._study.value.world(streams, len(self.batches[batch]))
+        model = self._study.model
+        ((_, world),) = self._study.value.worlds(self.batches[batch])
+        steps = _expected_steps(model, world.take(np.array([path])))
+        if not model.cell.sample_size:
+            return steps
+        return _with_closing_rows(steps, {_SAMPLED: self.losses(batch)[path] - steps["Discounted"].sum()})
 
 
 class SolvencyTracer(Tracer):
@@ -97,39 +100,46 @@ class SolvencyTracer(Tracer):
 
     def __init__(self, study: BookSolvencyStudy, results: xr.Dataset) -> None:
         self._study = study
-        self._todays_liability = float(results["liability"])
-        self.batches = study.paths.batches
+        self.batches = study.method.batches
         self._workspace = MemoryWorkspace()
-        if study.proxy:
-            self._workspace.run(study.proxy.stages())
+        self._workspace.run([*study.today.stages(), *study.method.stages_before_costs()])
+        self._todays_liability = float(study.today.liability(self._workspace).value)
 
     def losses(self, batch: int) -> FloatArray:
-        return np.asarray(self._study.paths.recomputed(batch, self._workspace)[0] - self._todays_liability)
+        return self._study.method.recomputed(batch, self._workspace) - self._todays_liability
 
     def steps(self, batch: int, path: int) -> Steps:
+        """Where samples or the ranking's proxy gave the loss, the liability is what the first year leaves of it."""
         study = self._study
-        paths = self.batches[batch]
-        outcome = study.revaluation.outcomes(paths).take(np.array([path]))
-        later_liability = 0.0
-        for points in study.paths.parcels:
-            year = study.revaluation.first_year(points, outcome)
-            later_liability += (year.in_force * study.liabilities(points, paths, year, self._workspace)).sum()
-
-        closing_rows: dict[str, list[Any]] = {
-            "Month": ["Liability after the year", "Less today's liability"],
-            "Discounted": [outcome.market.discount(after=12).item() * later_liability, -self._todays_liability],
-        }
+        outcome = study.revaluation.outcomes(self.batches[batch]).take(np.array([path]))
         steps = _expected_steps(study.model, outcome)
-        return {name: np.append(column, closing_rows.get(name, [np.nan, np.nan])) for name, column in steps.items()}
+        words = "Liability after the year"
+        later = study.method.later_cost(batch, path, self._workspace)
+        if later is None:
+            words += ", as estimated"
+            later = self.losses(batch)[path] + self._todays_liability - steps["Discounted"].sum()
+        return _with_closing_rows(steps, {words: later, "Less today's liability": -self._todays_liability})
 
 
-def _drawn_steps(outer: RealWorldPaths, batch: range, path: int) -> Steps:
+def _with_closing_rows(steps: Steps, amounts: dict[str, float]) -> Steps:
+    """With a row for each of these discounted amounts, after the months."""
+    closing_rows: dict[str, list[Any]] = {"Month": list(amounts), "Discounted": list(amounts.values())}
+    blank = [np.nan] * len(amounts)
+    return {name: np.append(column, closing_rows.get(name, blank)) for name, column in steps.items()}
+
+
+def _drawn_steps(outer: RealWorldPaths, batch: range, path: int, pool: Pool | None = None) -> Steps:
+    """The points of any pool are entered in their expected numbers."""
     block_start = path - path % BLOCK
     (block,) = outer.blocks(batch[block_start : block_start + BLOCK])
     column = np.array([path % BLOCK])
     ledger = Ledger(outer, block.world.take(column))
     for cohort in outer.cohorts():
-        ledger.enter(cohort.policy, cohort.draw_exits(block.world, block.streams).take(column))
+        if not pool or not pool.has[cohort.point]:
+            ledger.enter(cohort.policy, cohort.draw_exits(block.world, block.streams).take(column))
+    for points in _parcels(outer):
+        if pool and len(pool.among(points)):
+            ledger.enter(pool.policies(pool.among(points)))
     return ledger.columns(other_amounts=[])
 
 

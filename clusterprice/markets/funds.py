@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from clusterprice.arrays import FloatArray
+from clusterprice.jit import kernel
 from clusterprice.markets.compounding import compound
 from clusterprice.markets.rate_noise import RateNoise
 from clusterprice.parameters import Parameters, Share
@@ -65,15 +66,29 @@ class Fund(Parameters):
     def prices(self, indices: Mapping[str, FloatArray]) -> FloatArray:
         """By month and path, from those of the indices."""
         held = [name for name in indices if self.weight_of(name)]
-        prices = indices[held[0]]
-        if len(held) > 1:
-            prices = np.zeros_like(prices)
-            prices[0] = 1.0
-            for name in held:
-                growth = indices[name][1:] / indices[name][:-1]
-                growth *= self.weight_of(name)
-                prices[1:] += growth
-            np.cumprod(prices, axis=0, out=prices)
-        if self.fee:
-            prices = prices * self.kept_after_fees(len(prices) - 1)[:, None]
+        if len(held) == 1:
+            index = indices[held[0]]
+            return index * self.kept_after_fees(len(index) - 1)[:, None] if self.fee else index
+        prices = np.zeros_like(indices[held[0]])
+        for name in held:
+            _add_growth(np.ascontiguousarray(indices[name]), self.weight_of(name), prices)
+        _multiply_out(prices, self.kept_after_fees(len(prices) - 1))
         return prices
+
+
+@kernel("void(f8[:, ::1], f8, f8[:, ::1])")
+def _add_growth(index: FloatArray, weight: float, growth: FloatArray) -> None:
+    for month in range(1, len(index)):
+        for path in range(index.shape[1]):
+            growth[month, path] += index[month, path] / index[month - 1, path] * weight
+
+
+@kernel("void(f8[:, ::1], f8[::1])")
+def _multiply_out(rows: FloatArray, kept: FloatArray) -> None:
+    """Turn each month's growth into a price that starts at 1, in place."""
+    before_fees = np.ones(rows.shape[1])
+    rows[0] = 1.0
+    for month in range(1, len(rows)):
+        for path in range(rows.shape[1]):
+            before_fees[path] *= rows[month, path]
+            rows[month, path] = before_fees[path] * kept[month]

@@ -91,6 +91,11 @@ class Market:
         return any(isinstance(model, OutsidePaths | OutsideRates) for model in (self.rates, *self.indices.values()))
 
     @property
+    def motions(self) -> int:
+        """The number of Brownian motions that drive it."""
+        return self._shocks.motions
+
+    @property
     def has_jumps(self) -> bool:
         return any(isinstance(index, Merton | VarianceGamma) for index in self.indices.values())
 
@@ -171,6 +176,19 @@ class Market:
 
         funds = tuple(fund.prices(indices) for fund in self.funds.values())
         return self.along(Movements(tuple(indices.values()), funds, regimes, discount, gaps), first_month)
+
+    def going_on_from(self, first_year: MarketPaths, streams: Streams, months: int) -> MarketPaths:
+        """Paths from today: a first year of any market with these rates and funds, and then so many months of this."""
+        regimes = first_year.last_regimes
+        later = None
+        for regime in np.unique(regimes):
+            is_in_it = regimes == regime
+            start = replace(first_year.state(1, int(is_in_it.argmax())), rate_gap=first_year.last_rate_gaps)
+            own = self.simulate(streams, months, first_year.count, start).movements
+            later = own if later is None else own.where(is_in_it, later)
+        assert later
+        kept_apart = self.along(first_year.movements).shared_growth
+        return self.along(first_year.movements.followed_by(later, first_year.shared_growth / kept_apart))
 
     def along(self, movements: Movements, first_month: int = 0) -> MarketPaths:
         """The market on movements that have been drawn already."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clusterprice.arrays import FloatArray, IntArray
+from clusterprice.arrays import BoolArray, FloatArray, IntArray
 from clusterprice.markets.equity.base import EquityPaths
 from clusterprice.markets.term_structure import TermStructure
 
@@ -20,7 +20,8 @@ class MarketState:
     year: int
     past: EquityPaths | None = None
     """That of an index with regimes."""
-    rate_gap: float = 0.0
+    rate_gap: float | FloatArray = 0.0
+    """An array gives each of the paths that start here its own."""
 
 
 TODAY = MarketState(year=0)
@@ -52,6 +53,26 @@ class Movements:
             elif of_each_block[0] is not None:
                 combined[field.name] = combine(of_each_block)
         return cls(**combined)
+
+    def where(self, is_taken: BoolArray, other: "Movements") -> "Movements":
+        """These on the paths that are taken, and the other's on the rest."""
+        return self.combine([self, other], lambda both: np.where(is_taken, *both))
+
+    def followed_by(self, later: "Movements", factors: FloatArray) -> "Movements":
+        """These months, with each price multiplied by that month's factor, and then later ones that start from them."""
+
+        def prices(first: FloatArray, then: FloatArray) -> FloatArray:
+            scaled = first * factors[:, None]
+            return np.vstack([scaled, scaled[-1] * then[1:]])
+
+        joined = Movements(tuple(map(prices, self.indices, later.indices)), tuple(map(prices, self.funds, later.funds)))
+        if self.regimes is not None and later.regimes is not None:
+            joined = replace(joined, regimes=np.vstack([self.regimes, later.regimes]))
+        if self.discount is not None and later.discount is not None:
+            joined = replace(joined, discount=np.vstack([self.discount, self.discount[-1] * later.discount]))
+        if self.rate_gaps is not None and later.rate_gaps is not None:
+            joined = replace(joined, rate_gaps=np.vstack([self.rate_gaps, later.rate_gaps[1:]]))
+        return joined
 
 
 @dataclass(frozen=True)

@@ -56,22 +56,28 @@ class RateNoise:
         return np.asarray(self.volatility**2 * years**3 * np.where(reversion < 1, by_series, by_formula))
 
     def steps(
-        self, brownian_steps: FloatArray, integral_noise: FloatArray, duration: float, first: float, mean: float = 0.0
+        self,
+        brownian_steps: FloatArray,
+        integral_noise: FloatArray,
+        duration: float,
+        first: float | FloatArray,
+        mean: float = 0.0,
     ) -> RatePaths:
         """A rate that starts at `first`, along steps that each have this `duration`. A `mean` needs steps of a year.
 
         `integral_noise` is each step's integral of `duration` against the Brownian motion. Empty, it stands for zeros.
         """
+        firsts = np.full(brownian_steps.shape[1], first, dtype=float)
         return RatePaths(
-            *_step_rate(brownian_steps, integral_noise, first, mean, self.speed, self.volatility, duration)
+            *_step_rate(brownian_steps, integral_noise, firsts, mean, self.speed, self.volatility, duration)
         )
 
 
-@kernel("UniTuple(f8[:, ::1], 2)(f8[:, ::1], f8[:, ::1], f8, f8, f8, f8, f8)")
+@kernel("UniTuple(f8[:, ::1], 2)(f8[:, ::1], f8[:, ::1], f8[::1], f8, f8, f8, f8)")
 def _step_rate(
     brownian_steps: FloatArray,
     integral_noise: FloatArray,
-    first: float,
+    first: FloatArray,
     mean: float,
     speed: float,
     volatility: float,
@@ -81,7 +87,7 @@ def _step_rate(
     count, paths = brownian_steps.shape
     integrals = np.empty((count, paths))
     levels = np.empty((count, paths))
-    above_mean = np.full(paths, first - mean)
+    above_mean = first - mean
     no_noise = np.zeros(paths)
     persistence = 1 - speed * duration
     for number in range(count):

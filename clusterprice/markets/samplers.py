@@ -4,16 +4,15 @@ Each call is randomised afresh, so its results are an independent replicate.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from clusterprice.arrays import FloatArray
 from clusterprice.jit import kernel
 from clusterprice.markets.equity.levy import Mixing, NormalMixture
+from clusterprice.randomness.sobol import sobol_points
 from clusterprice.randomness.streams import Purpose, Streams
 
 Method = Literal["sobol", "stratified", "antithetic", "plain"]
@@ -104,18 +103,9 @@ def _latin_hypercube(generator: np.random.Generator, dimensions: int, paths: int
 def _shifted_sobol(generator: np.random.Generator, dimensions: int, paths: int) -> FloatArray:
     """Sobol points by dimension and path. A random digital shift makes each uniform, and keeps the set as even."""
     doublings = (paths - 1).bit_length()
-    points = _sobol_points(dimensions, doublings)[:, :paths]
+    points = sobol_points(dimensions, doublings)[:, :paths]
     shift = generator.integers(2**32, size=(dimensions, 1), dtype=np.uint32)
     return np.asarray(((points ^ shift) + 0.5) * 2.0**-32)
-
-
-@lru_cache(maxsize=4)
-def _sobol_points(dimensions: int, doublings: int) -> NDArray[np.uint32]:
-    """The first 2 ** doublings points, as whole numbers of 32 bits."""
-    from scipy.stats import qmc
-
-    points = qmc.Sobol(dimensions, scramble=False, bits=32).random_base2(doublings)
-    return np.ascontiguousarray((points * 2.0**32).T, dtype=np.uint32)
 
 
 @kernel("f8[:, ::1](f8[:, ::1], f8[:, ::1])")

@@ -11,7 +11,7 @@ from clusterprice.arrays import FloatArray
 from clusterprice.jit import kernel
 from clusterprice.markets.correlation import RATES, Correlations, semidefinite_cholesky
 from clusterprice.markets.rate_noise import POINTS, WEIGHTS, RateNoise
-from clusterprice.randomness.normals import fill_with_normals
+from clusterprice.randomness.brownian import fill_with_steps
 from clusterprice.randomness.streams import Purpose, Streams
 
 _MONTH = 1 / 12
@@ -36,6 +36,11 @@ class MonthlyShocks:
     noise: RateNoise
     correlation: Correlations
 
+    @property
+    def motions(self) -> int:
+        """The number of Brownian motions."""
+        return len(self.indices) + 1 if self.noise.volatility else len(self.indices)
+
     def draw(self, streams: Streams, months: int, paths: int) -> Shocks:
         """A single index at known rates gets none, and draws its own.
 
@@ -46,17 +51,17 @@ class MonthlyShocks:
             return Shocks({})
         shocks = np.empty((len(self._cholesky_factor), months + 1, paths))
         for number, normals in enumerate(shocks):
-            fill_with_normals(self._generator(streams, number), normals[1:])
+            fill_with_steps(*self._stream(streams, number), normals[1:], motion=number)
         _correlate(shocks, self._cholesky_factor)
         of_indices, of_the_rate = np.split(shocks, [len(self.indices)])
         return Shocks(dict(zip(self.indices, of_indices, strict=True)), *of_the_rate)
 
-    def _generator(self, streams: Streams, number: int) -> np.random.Generator:
+    def _stream(self, streams: Streams, number: int) -> tuple[Streams, Purpose]:
         if number >= len(self.indices):
-            return streams.at(number - len(self.indices)).generator(Purpose.RATES)
+            return streams.at(number - len(self.indices)), Purpose.RATES
         if number > 0:
-            return streams.at(number).generator(Purpose.OTHER_INDICES)
-        return streams.generator(Purpose.RETURNS)
+            return streams.at(number), Purpose.OTHER_INDICES
+        return streams, Purpose.RETURNS
 
     @cached_property
     def _cholesky_factor(self) -> FloatArray:

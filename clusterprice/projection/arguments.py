@@ -10,6 +10,7 @@ from clusterprice.lives.lapses import LapseBasis
 
 NOTHING = np.zeros((0, 0))
 NO_TABLES = np.zeros((0, 0, 0))
+NO_MOMENTS = np.zeros((0, 0, 0, 0))
 
 _VALUE_OF_FLOW = {
     "death": "claims",
@@ -207,6 +208,8 @@ class Flows(NamedTuple):
     """By year, `LIVES` or `FUNDS`, and path: at the year's start."""
     lapse_rates: FloatArray
     """By month and path: the yearly lapse rates of a single row."""
+    moments: FloatArray
+    """By row, year, moment of `lives.noise` and path: those of the discounted claims. One year may stand for all."""
 
 
 class Turns(NamedTuple):
@@ -233,6 +236,11 @@ class Tile:
     discounted: FloatArray
     """By flow and path: what has not yet been handed over to `Flows`."""
     cash: FloatArray
+    claims_so_far: FloatArray
+    """Those of a life that is still in force, discounted, since the last handing over. The next two are as old."""
+    squares: FloatArray
+    """The sum over all lives of the squares of such claims."""
+    cubes: FloatArray
 
     lives: FloatArray
     walk: FloatArray
@@ -240,8 +248,10 @@ class Tile:
     """What the row's mix of funds is worth."""
 
     # The month in hand
-    payments_waiting: int
-    """How many of `at_lapse` and `at_end` are not zero. In most months none is, and the kernel skips them."""
+    lapse_payments: int
+    """How many of `at_lapse` are not zero. In many months none is, and the kernel skips them."""
+    end_payments: int
+    """The same for `at_end`."""
     next_account: FloatArray
     growth: FloatArray
     annuity: FloatArray
@@ -281,6 +291,6 @@ def example_arguments() -> tuple[Any, ...]:
         Shared(NOTHING, NOTHING, NOTHING, NOTHING, numbers),
         position,
         position,
-        Flows(whole_numbers, NO_TABLES, NO_TABLES, NO_TABLES, NO_TABLES, NOTHING),
+        Flows(whole_numbers, NO_TABLES, NO_TABLES, NO_TABLES, NO_TABLES, NOTHING, NO_MOMENTS),
         Turns(whole_numbers, whole_numbers, whole_numbers),
     )

@@ -22,6 +22,8 @@ class Needs(NamedTuple):
     several_funds: bool
     annuities: bool
     per_policy_expenses: bool
+    moments: bool = False
+    """Whether to keep those of each life's claims, for `lives.noise`. The lives are then not level, nor drawn."""
 
 
 @dataclass(frozen=True)

@@ -99,15 +99,13 @@ class Cohort:
         costs[1:] /= world.market.discount(after=slice(12, self.months, 12))
         return costs
 
-    def year_by_year(self, world: World, exits: Exits) -> Iterator[Policies]:
-        """Its row on each path, at the start of each later year of its term."""
-        policy = self.policy
-        for _ in range(self.years - 1):
-            _, policy = policy.advance(world, policy.position.month + 12, exits)
-            yield policy
+    def after(self, years: int, world: World, exits: Exits) -> Policies:
+        """Its row on each path, after so many years."""
+        _, later = self.policy.advance(world, 12 * years, exits)
+        return later
 
     def restarted(self, later: Policies, world: World, path: int) -> "Cohort":
-        """What is left of it on one path of a row from `year_by_year`."""
+        """What is left of it on one path of a row from `after`."""
         return replace(self, policy=later.restarted(world, path))
 
     def _death_hazard(self, world: World) -> FloatArray:

@@ -19,6 +19,7 @@ import numpy as np
 from clusterprice.arrays import FloatArray, IntArray
 from clusterprice.lives.lapses import POLYNOMIAL_LIMIT, LapseBasis, dynamic_factor, lapsing, lapsing_by_polynomial
 from clusterprice.lives.mortality.base import strayed_hazard
+from clusterprice.lives.noise import COST_OF_A_STAYER, CUBES, SQUARES, TOTAL
 from clusterprice.polynomials import exponential
 from clusterprice.products.interface import Month, Payments
 from clusterprice.projection.arguments import (
@@ -66,6 +67,7 @@ RANDOM_RATES: bool = _FILLED_IN_LATER
 SEVERAL_FUNDS: bool = _FILLED_IN_LATER
 ANNUITIES: bool = _FILLED_IN_LATER
 PER_POLICY_EXPENSES: bool = _FILLED_IN_LATER
+MOMENTS: bool = _FILLED_IN_LATER
 
 # numba would compile a function once for True and once for False. It takes NumPy's two for one type.
 YES: Any = np.True_
@@ -154,8 +156,10 @@ def project(
                         add_to(flows.lapse_rates[month - begin.month], tile, tile.lapse_rate[:])
                 elif not LEVEL_LIVES:
                     is_sound &= take_off_lapses(tile, policy.lapse)
-                    if tile.payments_waiting:
-                        pay_after_lapses(tile, now)
+                    if GIVES.at_lapse and tile.lapse_payments:
+                        pay_at_lapse(tile, now, keeps_cash)
+                    if GIVES.at_end and tile.end_payments:
+                        pay_at_end(tile, now)
                 if not is_sound:
                     return False
                 if month + 1 == last_month or (len(flows.discounted) and (month + 1) % 12 == 0):
@@ -182,25 +186,41 @@ def policy_in(month: int, points: Points, point: int) -> Policy:
 
 def revalue_account(tile: Tile, mix: FloatArray, prices: FloatArray) -> None:
     """Find the growth of today's holdings, left alone, up to these prices by fund and path."""
-    # The funds are taken two at a time, which halves the writing.
-    waiting = -1
+    # The funds are taken two at a time, which halves the writing. The last two go straight into the account.
+    first = second = -1
+    has_more = False
     for fund in range(len(mix)):
-        if mix[fund] > 0 and waiting < 0:
-            waiting = fund
+        if mix[fund] > 0 and second >= 0:
+            add_two_funds(tile, mix[first], prices[first], mix[second], prices[second])
+            has_more = True
+            first = second = -1
+        if mix[fund] > 0 and first >= 0:
+            second = fund
         elif mix[fund] > 0:
-            first = mix[waiting]
-            second = mix[fund]
-            for path in range(tile.width):
-                tile.next_account[path] += first * prices[waiting, path] + second * prices[fund, path]
-            waiting = -1
+            first = fund
 
-    last = max(waiting, 0)
-    share = mix[last] if waiting >= 0 else 0.0
+    first_share = mix[first]
+    second_share = mix[second] if second >= 0 else 0.0
+    first_prices = prices[first]
+    second_prices = prices[second if second >= 0 else first]
+    if has_more:
+        for path in range(tile.width):
+            last_two = first_share * first_prices[path] + second_share * second_prices[path]
+            set_account(tile, path, tile.next_account[path] + last_two)
+            tile.next_account[path] = 0.0
+    else:
+        for path in range(tile.width):
+            set_account(tile, path, first_share * first_prices[path] + second_share * second_prices[path])
+
+
+def add_two_funds(tile: Tile, share: float, prices: FloatArray, other_share: float, other_prices: FloatArray) -> None:
     for path in range(tile.width):
-        account = tile.next_account[path] + share * prices[last, path]
-        tile.growth[path] = account / tile.account[path]
-        tile.account[path] = account
-        tile.next_account[path] = 0.0
+        tile.next_account[path] += share * prices[path] + other_share * other_prices[path]
+
+
+def set_account(tile: Tile, path: int, account: float) -> None:
+    tile.growth[path] = account / tile.account[path]
+    tile.account[path] = account
 
 
 def follow_longevity(tile: Tile, mortality: Mortality, years_normals: FloatArray, point: int, month: int) -> None:
@@ -247,7 +267,8 @@ def take_step(tile: Tile, policy: Policy, now: Now, is_ordinary: bool, keeps_cas
     age = policy.age + now.month / 12
     level_lives = tile.level_lives
     nans = 0
-    payments_waiting = 0
+    lapse_payments = 0
+    end_payments = 0
     for path in range(tile.width):
         growth = now.growth[path] * now.shared_growth
         month = Month(number, is_anniversary, is_last, age, growth, policy_month, tile.annuity[path])
@@ -261,7 +282,7 @@ def take_step(tile: Tile, policy: Policy, now: Now, is_ordinary: bool, keeps_cas
         else:
             deaths = tile.deaths[path] if RANDOM_MORTALITY else lives * now.dying
         survivors = lives - deaths
-        discount = now.shared_discount * now.discount[path] if RANDOM_RATES else now.shared_discount
+        discount = discount_on(now, path)
         if PER_POLICY_EXPENSES:
             record(tile, EXPENSES, path, lives, now.expense, discount, keeps_cash)
         if GIVES.fee:
@@ -274,6 +295,11 @@ def take_step(tile: Tile, policy: Policy, now: Now, is_ordinary: bool, keeps_cas
             # Without cash flows, nothing tells the two claims apart, and one total for both is quicker.
             flow = DEATH if GIVES.at_death and not keeps_cash else WITHDRAWAL
             record(tile, flow, path, survivors, paid.on_survival, discount, keeps_cash)
+        if MOMENTS and GIVES.at_death:
+            add_moments(tile, path, deaths, discount * paid.at_death)
+        if MOMENTS and GIVES.on_survival:
+            add_moments(tile, path, survivors, discount * paid.on_survival)
+            tile.claims_so_far[path] += discount * paid.on_survival
 
         if not LEVEL_LIVES:
             rate = policy.lapse.rate * paid.lapse_factor if GIVES.lapse_factor else policy.lapse.rate
@@ -293,15 +319,20 @@ def take_step(tile: Tile, policy: Policy, now: Now, is_ordinary: bool, keeps_cas
             tile.survivors[path] = survivors
             if GIVES.at_lapse:
                 tile.at_lapse[path] = paid.at_lapse
-                payments_waiting += paid.at_lapse != 0
+                lapse_payments += paid.at_lapse != 0
             if GIVES.at_end:
                 tile.at_end[path] = paid.at_end
-                payments_waiting += paid.at_end != 0
+                end_payments += paid.at_end != 0
 
     level_survivors = level_lives - level_lives * now.dying
     tile.level_lives = level_survivors - level_survivors * policy.lapse.level_lapsing
-    tile.payments_waiting = payments_waiting
+    tile.lapse_payments = lapse_payments
+    tile.end_payments = end_payments
     return nans == 0
+
+
+def discount_on(now: Now, path: int) -> float:
+    return float(now.shared_discount * now.discount[path]) if RANDOM_RATES else now.shared_discount
 
 
 def record(tile: Tile, flow: int, path: int, lives: float, amount: float, discount: float, keeps_cash: bool) -> None:
@@ -321,6 +352,15 @@ def record_rare(
     tile.discounted[flow, path] += discount * lives * amount if amount != 0 else -0.0
     if keeps_cash:
         tile.cash[flow, path] += lives * amount if amount != 0 else -0.0
+
+
+def add_moments(tile: Tile, path: int, lives: float, claim: float) -> None:
+    """Each of so many lives makes this claim, on top of those that it has made so far."""
+    before = tile.claims_so_far[path]
+    after = before + claim
+    of_all = lives * claim
+    tile.squares[path] += of_all * (before + after)
+    tile.cubes[path] += of_all * (3 * before * after + claim * claim)
 
 
 # After the step
@@ -348,13 +388,21 @@ def take_off_lapses(tile: Tile, lapse: LapseBasis) -> bool:
     return True
 
 
-def pay_after_lapses(tile: Tile, now: Now) -> None:
+def pay_at_lapse(tile: Tile, now: Now, keeps_cash: bool) -> None:
     for path in range(tile.width):
-        discount = now.shared_discount * now.discount[path] if RANDOM_RATES else now.shared_discount
-        if GIVES.at_lapse:
-            record(tile, OTHER_INCOME, path, tile.lapses[path], tile.at_lapse[path], discount, YES)
-        if GIVES.at_end:
-            record(tile, MATURITY, path, tile.lives[path], tile.at_end[path], discount, YES)
+        record(tile, OTHER_INCOME, path, tile.lapses[path], tile.at_lapse[path], discount_on(now, path), NO)
+    if keeps_cash:
+        for path in range(tile.width):
+            tile.cash[OTHER_INCOME, path] += tile.lapses[path] * tile.at_lapse[path]
+
+
+def pay_at_end(tile: Tile, now: Now) -> None:
+    for path in range(tile.width):
+        discount = discount_on(now, path)
+        record(tile, MATURITY, path, tile.lives[path], tile.at_end[path], discount, YES)
+        if MOMENTS:
+            add_moments(tile, path, tile.lives[path], discount * tile.at_end[path])
+            tile.claims_so_far[path] += discount * tile.at_end[path]
 
 
 # To and from the tile
@@ -396,6 +444,8 @@ def count_in_force(tile: Tile, in_force: FloatArray) -> None:
 
 
 def hand_over(tile: Tile, flows: Flows, row: int, year: int) -> None:
+    if MOMENTS:
+        hand_over_moments(tile, flows.moments[row, min(year, flows.moments.shape[1] - 1)])
     for number in range(len(flows.in_use)):
         flow = flows.in_use[number]
         add_to(flows.values[PART_OF_FLOW[flow], row], tile, tile.discounted[flow])
@@ -406,6 +456,19 @@ def hand_over(tile: Tile, flows: Flows, row: int, year: int) -> None:
         for path in range(tile.width):
             tile.discounted[flow, path] = 0.0
             tile.cash[flow, path] = 0.0
+
+
+def hand_over_moments(tile: Tile, moments: FloatArray) -> None:
+    for path in range(tile.width):
+        place = tile.first_path + path
+        claims = tile.discounted[DEATH, path] + tile.discounted[WITHDRAWAL, path] + tile.discounted[MATURITY, path]
+        moments[TOTAL, place] = claims
+        moments[SQUARES, place] = tile.squares[path]
+        moments[CUBES, place] = tile.cubes[path]
+        moments[COST_OF_A_STAYER, place] = tile.claims_so_far[path]
+        tile.squares[path] = 0.0
+        tile.cubes[path] = 0.0
+        tile.claims_so_far[path] = 0.0
 
 
 def add_to(on_all_paths: FloatArray, tile: Tile, on_tile: FloatArray) -> None:

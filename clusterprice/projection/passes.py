@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterprice.arrays import FloatArray
+from clusterprice.lives.noise import MOMENTS
 from clusterprice.products.product import Product
 from clusterprice.projection.arguments import (
     EXPENSES,
     FLOW_OF_KEYWORD,
     FLOWS,
+    NO_MOMENTS,
     NO_TABLES,
     NONE_DRAWN,
     NOTHING,
@@ -29,6 +31,8 @@ from clusterprice.projection.compiling import kernel_of
 from clusterprice.projection.layout import paths_of, shared_by
 from clusterprice.projection.turns import ROWS_IN_A_BUNCH, turns_of
 from clusterprice.projection.world import World
+
+_PATHS_THAT_FIT_THE_CACHE = 32
 
 
 @dataclass(frozen=True)
@@ -102,7 +106,7 @@ class Pass:
     def _rows_in_a_bunch(self, projected: Projected) -> int:
         """Uncompiled, one life goes through all its months before the next, so that what it prints can be followed."""
         has_much_data = projected.needs.several_funds or projected.needs.random_rates or self.keeps_cash
-        if has_much_data and projected.product.is_compiled:
+        if has_much_data and projected.product.is_compiled and self.world.count > _PATHS_THAT_FIT_THE_CACHE:
             return min(ROWS_IN_A_BUNCH, len(projected.rows.point))
         return 1
 
@@ -123,6 +127,7 @@ class Pass:
         assert world.longevity is None or 12 * len(world.longevity) >= months
         assert not self.keeps_lapse_rates or (needs.drawn_exits and rows == 1)
         assert not self.keeps_cash or (self.is_by_year and not needs.drawn_exits)
+        assert not needs.moments or not (needs.level_lives or needs.drawn_exits)
         for drawn in self.exits:
             if len(drawn):
                 assert needs.drawn_exits
@@ -138,6 +143,7 @@ class Pass:
         in_use = {flow for keyword, flow in FLOW_OF_KEYWORD.items() if keyword in keywords}
         if projected.needs.per_policy_expenses:
             in_use.add(EXPENSES)
+        shape_of_moments = (len(projected.rows.point), years if self.is_by_year else 1, MOMENTS, paths)
         return Flows(
             in_use=np.array(sorted(in_use), np.int64),
             values=np.zeros((len(Values._fields), len(projected.rows.point), paths)),
@@ -145,6 +151,7 @@ class Pass:
             cash=np.zeros((years, len(FLOWS), paths)) if self.keeps_cash else NO_TABLES,
             in_force=np.zeros((years, 2, paths)) if self.keeps_cash else NO_TABLES,
             lapse_rates=np.zeros((months, paths)) if self.keeps_lapse_rates else NOTHING,
+            moments=np.zeros(shape_of_moments) if projected.needs.moments else NO_MOMENTS,
         )
 
     def _empty_position(self, projected: Projected) -> Position:

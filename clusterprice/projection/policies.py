@@ -74,6 +74,11 @@ class Policies(Projected):
         flows, _ = self._run(Pass(world, self._last_month, exits, is_by_year=True))
         return np.asarray(flows.discounted[:, CLAIMS].sum(axis=1))
 
+    def claim_moments(self, world: World, is_by_year: bool = False) -> FloatArray:
+        """Those of `Flows`, to the end of the paths."""
+        flows, _ = self._run(Pass(world, world.last_month, is_by_year=is_by_year))
+        return flows.moments
+
     def lapse_rates(self, world: World) -> FloatArray:
         """The yearly ones of a single row, by month and path. They do not depend on who has left."""
         flows, _ = self._run(Pass(world, self._last_month, keeps_lapse_rates=True))
@@ -92,6 +97,9 @@ class Policies(Projected):
         _, started = self.advance(world.take(np.array([0])), until=0)
         started.state_of("fund")[:] *= self.rows.jump[:, None]
         return replace(started, rows=self.rows._replace(jump=np.ones(len(self))))
+
+    def of_one_life_each(self) -> "Policies":
+        return replace(self, position=self.position._replace(lives=np.ones_like(self.position.lives)))
 
     def state_of(self, field: str) -> FloatArray:
         """A field of the product's `State` after some months, by row and path."""

@@ -21,6 +21,8 @@ def turns_of(rows: Rows, points: Points, begin: int, until: int, rows_in_a_bunch
         return Turns(np.arange(len(last_months)), np.full(len(last_months), begin), last_months)
 
     months = np.arange(begin, max(until, begin + 1))
+    if rows_in_a_bunch == 1:
+        months = months[: 12 * last_year_with_a_change + 1]
     starts_a_turn = np.zeros((len(last_months), len(months)), dtype=bool)
     if last_year_with_a_change:
         policy_year, month_within_it = np.divmod(points.months_held[rows.point, None] + months, 12)

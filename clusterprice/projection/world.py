@@ -57,6 +57,15 @@ class World:
         """The months from today to the paths' end."""
         return self.market.first_month + self.market.months
 
+    def continued(self, market: Market, mortality: MortalityModel | None, streams: Streams, months: int) -> "World":
+        """These paths of one year, each of which goes on in this market until so many months from today."""
+        if months <= 12:
+            return self
+        longevity = longevity_normals(mortality, streams, math.ceil(months / 12), self.count)
+        if longevity is not None and self.longevity is not None:
+            longevity[0] = self.longevity[0]
+        return replace(self, market=market.going_on_from(self.market, streams, months - 12), longevity=longevity)
+
     def take(self, paths: IntArray) -> "World":
         longevity = None if self.longevity is None else self.longevity.take(paths, axis=1)
         return replace(self, market=self.market.take(paths), longevity=longevity, numbers=self.numbers[paths])

@@ -14,9 +14,7 @@ from numpy.typing import NDArray
 
 from clusterprice.arrays import FloatArray
 from clusterprice.jit import inline, kernel
-
-Word = np.uint64
-GeneratorState = tuple[Word, Word, Word, Word]
+from clusterprice.randomness.words import GeneratorState, Word, next_uniform, next_word, save, state_in, words_of
 
 _LAYERS = 256
 _START_OF_THE_TAIL = 3.6541528853610088
@@ -26,10 +24,8 @@ _POINTS = 2**52
 
 def fill_with_normals(generator: np.random.Generator, rows: FloatArray) -> None:
     """Overwrite the array with standard normal draws, row by row."""
-    saved = generator.bit_generator.state
-    assert saved["bit_generator"] == "SFC64"
-    _fill(saved["state"]["state"], rows)
-    generator.bit_generator.state = saved
+    with words_of(generator) as words:
+        _fill(words, rows)
 
 
 @inline
@@ -60,26 +56,11 @@ _TOPS = np.array([_bell(width) for width in _WIDTHS_ABOVE])
 
 
 @inline
-def _next_word(state: GeneratorState) -> tuple[Word, GeneratorState]:
-    """One step of Doty-Humphrey's Small Fast Chaotic generator."""
-    a, b, c, counter = state
-    word = a + b + counter
-    rotated = (c << Word(24)) | (c >> Word(40))
-    return word, (b ^ (b >> Word(11)), c + (c << Word(3)), rotated + word, counter + Word(1))
-
-
-@inline
-def _next_uniform(state: GeneratorState) -> tuple[float, GeneratorState]:
-    word, state = _next_word(state)
-    return float(word >> Word(11)) / 2**53, state
-
-
-@inline
 def _next_in_the_tail(state: GeneratorState) -> tuple[float, GeneratorState]:
     """Marsaglia's (1964) method."""
     while True:
-        first, state = _next_uniform(state)
-        second, state = _next_uniform(state)
+        first, state = next_uniform(state)
+        second, state = next_uniform(state)
         excess = -math.log1p(-first) / _START_OF_THE_TAIL
         if -2 * math.log1p(-second) > excess * excess:
             return _START_OF_THE_TAIL + excess, state
@@ -88,7 +69,7 @@ def _next_in_the_tail(state: GeneratorState) -> tuple[float, GeneratorState]:
 @inline
 def _next_normal(state: GeneratorState) -> tuple[float, GeneratorState]:
     while True:
-        word, state = _next_word(state)
+        word, state = next_word(state)
         layer = word & Word(_LAYERS - 1)
         point = np.int64((word >> Word(9)) & Word(_POINTS - 1))
         draw = float(point * _SIGNED_STEPS[word & Word(2 * _LAYERS - 1)])
@@ -101,17 +82,16 @@ def _next_normal(state: GeneratorState) -> tuple[float, GeneratorState]:
             is_negative = (point >> 8) & 1
             return -size if is_negative else size, state
 
-        uniform, state = _next_uniform(state)
+        uniform, state = next_uniform(state)
         height = _BOTTOMS[layer] + uniform * (_TOPS[layer] - _BOTTOMS[layer])
         if height < _bell(draw):
             return draw, state
 
 
 @kernel("void(u8[::1], f8[:, ::1])")
-def _fill(saved_state: NDArray[Word], rows: FloatArray) -> None:
-    state = (saved_state[0], saved_state[1], saved_state[2], saved_state[3])
+def _fill(words: NDArray[Word], rows: FloatArray) -> None:
+    state = state_in(words)
     flat = rows.reshape(-1)
     for place in range(len(flat)):
         flat[place], state = _next_normal(state)
-    for place in range(len(state)):
-        saved_state[place] = state[place]
+    save(state, words)

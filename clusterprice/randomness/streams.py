@@ -1,10 +1,12 @@
 """Random numbers that depend on the seed, their purpose and their place, and on nothing else."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
+
+from clusterprice.arrays import FloatArray
 
 # The paths in a block, which has random streams of its own. Changing it changes the numbers of every result.
 BLOCK = 1000
@@ -23,6 +25,9 @@ class Purpose(IntEnum):
     PARAMETERS = 7
     OTHER_INDICES = 8
     RATES = 9
+    SCRAMBLING = 10
+    SAMPLES = 11
+    POOL = 12
 
 
 @dataclass(frozen=True)
@@ -31,10 +36,12 @@ class Streams:
 
     seed: int
     place: tuple[int, ...] = ()
+    components: FloatArray | None = field(default=None, compare=False)
+    """By Brownian motion, component and path: the normals that Sobol points give a block. See `brownian`."""
 
     def at(self, *place: int) -> "Streams":
         """The streams of a place within this one."""
-        return Streams(self.seed, self.place + place)
+        return Streams(self.seed, self.place + place, self.components)
 
     def generator(self, purpose: Purpose) -> np.random.Generator:
         key = np.random.SeedSequence(self.seed, spawn_key=(purpose, *self.place))

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from clusterprice.report.market_checks import martingale_tests
+from clusterprice.report.nested_checks import bias_check, most_of, sample_remarks
 from clusterprice.report.numbers import exact
 from clusterprice.report.tables import Column, Table, by_group, by_label, entry, formula_check, largest_points
 
@@ -66,6 +67,13 @@ def details(results: xr.Dataset) -> Iterator[Table]:
 def checks(results: xr.Dataset) -> Iterator[str]:
     yield from formula_check("value of the guarantees", results, "guarantee_value", "guarantee_value_exact")
     yield from martingale_tests(results)
+    yield from sample_remarks(results)
+    yield from bias_check("VaR", results, "loss_var")
+    if "inner_paths_exact" in results:
+        yield (
+            f"A proxy ranked the outcomes, and {most_of(results, 'revalued_outcomes_exact')} of them were revalued on "
+            f"{most_of(results, 'inner_paths_exact')} inner paths each: the tail, a margin, and a few of the rest."
+        )
     if "proxy_error" in results:
         noise = float(np.sqrt((results["nested_liability_se"] ** 2).mean("test_point").max()))
         of_many_cells = " Each is the largest of any cell." if results["proxy_error"].size > 1 else ""

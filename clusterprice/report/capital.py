@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import xarray as xr
 
 from clusterprice.cells.document import values_taken
+from clusterprice.report.nested_checks import bias_check, sample_remarks
 from clusterprice.report.tables import Column, Table, by_group, by_label, formula_check, largest_gap, largest_points
 
 _INFORMATION = {"initial": "today's", "future": "future"}
@@ -41,6 +42,8 @@ def details(results: xr.Dataset) -> Iterator[Table]:
 
 def checks(results: xr.Dataset) -> Iterator[str]:
     yield from formula_check("pure premium", results, "pure_premium", "pure_premium_exact")
+    yield from sample_remarks(results)
+    yield from bias_check("solvency level on future information", results, "tsl", {"information": "future"})
     if "reserve_gap" not in results or not results["reserve_gap"].notnull().any():
         return
     gap = largest_gap(results["reserve_gap"], results["reserve_gap_se"], results["reserve"].sel(information="initial"))

@@ -13,16 +13,15 @@ from clusterprice.arrays import FloatArray
 from clusterprice.cells.document import differences
 from clusterprice.products.profit_sharing.stopping import RULE_COPIES
 from clusterprice.products.profit_sharing.tables import Sampling, too_few_decisions
-from clusterprice.products.with_profit.replicates import REPLICATES
 from clusterprice.report.differences import Difference, Runs
 from clusterprice.report.numbers import with_error
 from clusterprice.report.tables import Table
-from clusterprice.risk.estimate import ROUNDING
+from clusterprice.risk.estimate import REPLICATES, ROUNDING
 from clusterprice.scenario.grid import Grid
 from clusterprice.scenario.problems import show
 from clusterprice.store.paired import Pairing
 from clusterprice.store.pairing import MOST_CELLS_IN_FULL
-from clusterprice.studies.solvency.proxy import COPIES as PROXY_COPIES
+from clusterprice.studies.solvency.fits import COPIES as PROXY_COPIES
 
 _FALSE_ALARMS = 0.01
 _LEAST_THRESHOLD = 3.0

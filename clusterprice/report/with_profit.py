@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from clusterprice.report.nested_checks import bias_check
 from clusterprice.report.tables import Column, Table, by_label, entry, formula_check
 
 _MOMENTS = {
@@ -39,3 +40,4 @@ def details(results: xr.Dataset) -> Iterator[Table]:
 
 def checks(results: xr.Dataset) -> Iterator[str]:
     yield from formula_check("guaranteed benefit", results, "guaranteed_benefit", "guaranteed_benefit_exact")
+    yield from bias_check("VaR", results, "solvency_var", is_taken_off=False)

@@ -17,6 +17,8 @@ from clusterprice.arrays import FloatArray, IntArray
 
 # A standard error from 100 sections is itself good to about 7%.
 SECTIONS = 100
+# Paths that depend on each other come in fewer: more would give a steadier standard error, and each be less even.
+REPLICATES = 32
 # A difference this small beside its figure comes from adding in another order.
 ROUNDING = 1e-12
 
@@ -83,6 +85,9 @@ class Estimate:
 
     def shifted(self, constant: FloatArray | float) -> "Estimate":
         return Estimate.of(self.value + constant, self.deviations)
+
+    def clipped(self, least: float, greatest: float) -> "Estimate":
+        return Estimate.of(np.clip(self.value, least, greatest), self.deviations)
 
     def with_error_from(self, deviations: FloatArray) -> "Estimate":
         """Add the deviations of a second, independent sample."""

@@ -50,16 +50,16 @@ class Nodes:
         return _from_copies(share, np.einsum("cn,n->c", is_above, self._weights))
 
 
-def tail_deviations(values: Estimate, weights: FloatArray, levels: Sequence[float]) -> tuple[FloatArray, FloatArray]:
-    """How the errors of nodes that stand for a smooth distribution move its VaR and its TVaR at each level."""
+def tail_measures(values: Estimate, weights: FloatArray, levels: Sequence[float]) -> tuple[Estimate, Estimate]:
+    """The VaR and the TVaR at each level of a smooth distribution, with the errors of the nodes that stand for it."""
     order = np.argsort(values.value, kind="stable")
-    deviations = values.deviations[order]
+    in_order = values.packed[order]
     cumulative = np.cumsum(weights[order])
     node_at_level = np.minimum(np.searchsorted(cumulative, levels), len(order) - 1)
     # By level and node: the node's share of the probability beyond the level.
     level = np.array(levels)[:, None]
     share_of_tail = np.clip(cumulative - level, 0, weights[order]) / (1 - level)
-    return deviations[node_at_level], np.einsum("ln,ns->ls", share_of_tail, deviations)
+    return Estimate(in_order[node_at_level]), Estimate(np.einsum("ln,ns->ls", share_of_tail, in_order))
 
 
 def _disturb(estimate: Estimate) -> FloatArray:

@@ -49,7 +49,7 @@ class HalfSamples:
 
     def __init__(self, tail: Tail) -> None:
         sections = Sections(tail.paths)
-        self._signs = _signs(sections.count)
+        self._signs = half_sample_signs(sections.count)
         # By section and half sample: 1 if the section is kept, and otherwise 0.
         self._kept = np.ascontiguousarray(self._signs.T > 0, dtype=np.int32)
         paths = np.einsum("sh,s->h", self._kept, np.diff(sections.edges))
@@ -88,7 +88,7 @@ class HalfSamples:
 
 
 @functools.cache
-def _signs(sections: int) -> FloatArray:
+def half_sample_signs(sections: int) -> FloatArray:
     """By half sample and section: 1 if the section is kept, and otherwise -1."""
     halves = 2 ** sections.bit_length()
     # The first column of a Hadamard matrix is all ones, so it is left out.

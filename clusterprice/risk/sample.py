@@ -75,6 +75,13 @@ class Sample:
         """The quantiles with first-order errors, which are cheaper than a VaR's but not fit to be paired."""
         return self._to_first_order([Tail("var", probability, self.sections.paths) for probability in probabilities])
 
+    def totals_of_the_largest(self, counts: FloatArray) -> Estimate:
+        """The sum of so many of the largest values, for each count. A count need not be whole."""
+        paths = self.sections.paths
+        least = self.ranked(np.minimum(counts.astype(np.int64) + 1, paths))
+        excess = self.mean_of(lambda values: np.maximum(values - least[:, None], 0)) * paths
+        return excess.shifted(counts * least)
+
     def share_above(self, threshold: Estimate) -> Estimate:
         """The share of values above a threshold that is itself an estimate from the same paths."""
         # The density is measured over the range in which the threshold is uncertain.

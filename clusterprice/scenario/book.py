@@ -36,6 +36,7 @@ from clusterprice.scenario.groups import checked_groups
 from clusterprice.scenario.market_rules import BookRates, Index
 from clusterprice.scenario.omissions import omissions
 from clusterprice.scenario.plausibility import idle_riders, implausible_policies
+from clusterprice.scenario.sampling import DEFAULT_SAMPLING, BookSampling
 
 _MOST_PROBLEMS = 10
 # The cells of a sweep often share their book, whose terms are then looked at only once.
@@ -47,6 +48,8 @@ class BookCell(Cell):
 
     RANDOM_EXITS: ClassVar[bool] = False
     """Whether deaths and lapses are binomial, as opposed to expected numbers. Such a study counts claims alone."""
+    WHAT_IS_SAMPLED: ClassVar[str] = "the inner simulations value"
+    """In a study that can take samples of the book, the start of a sentence that says what values them."""
 
     contract: MonthlyContract
     groups: dict[str, Group] | None = Field(None, description="By the labels of `portfolio.group_by`")
@@ -59,6 +62,7 @@ class BookCell(Cell):
     mortality: Mortality | None = Field(None, description="Without it nobody dies")
     lapse: Lapse = Field(NO_LAPSES, description="Without it nobody lapses")
     expenses: Expenses | None = Field(None, description="Without it there are none")
+    sampling: BookSampling | None = Field(None, description="Without it the engine chooses")
 
     @property
     def book(self) -> Book:
@@ -84,6 +88,15 @@ class BookCell(Cell):
         )
 
     @property
+    def sampling_in_use(self) -> BookSampling:
+        return self.sampling or DEFAULT_SAMPLING
+
+    @property
+    def sample_size(self) -> int | None:
+        """The number of model points in each sample of the book; None if the study takes no samples."""
+        return None
+
+    @property
     def draws_its_market(self) -> bool:
         return not self.market.is_from_outside
 
@@ -98,6 +111,13 @@ class BookCell(Cell):
         simulated = [index for index in self.market.indices.values() if isinstance(index, Lognormal)]
         if len(simulated) > 1 and self.correlation is None:
             notes.append("there is no [correlation], so the indices move independently")
+        if self.sample_size:
+            notes.append(
+                f"{self.WHAT_IS_SAMPLED} samples of {self.sample_size:,} of the {len(self.book):,} model points, "
+                'and the standard errors include that; sampling.model_points = "all" values every one'
+            )
+        if "sampling.method" in given and (self.RANDOM_EXITS or self.market.is_from_outside):
+            notes.append("sampling.method has no effect, as this study draws no risk-neutral paths")
         has_durations = "portfolio.duration" in given or self.portfolio.has_column("duration")
         if self._has_a_select_table() and not has_durations:
             notes.append("the mortality table is select and no duration is given, so every life is newly selected")
@@ -117,6 +137,11 @@ class BookCell(Cell):
             # With their deflators, real-world paths give a fair value too.
             if isinstance(index, OutsidePaths) and not (market.has_random_rates and self.study == "fair-value"):
                 remarks += index.warnings(self.study)
+        size = self.sampling_in_use.model_points
+        if isinstance(size, int) and size < len(book) and not self.sample_size:
+            remarks.append(
+                'sampling.model_points has no effect: only fair-value, solvency and nested = "resimulate" take samples'
+            )
         if isinstance(self.contract, PythonContract):
             remarks += self._idle_payments(self.contract)
             for name in self.contract.unread_terms:

@@ -13,6 +13,8 @@ from clusterprice.scenario.book import BookCell, book_in, lapses_in
 from clusterprice.scenario.market_rules import market_of
 
 MOST_NODES = 100_000
+# A sample then brings a node about as much noise as a thousand inner paths do.
+_SAMPLE_SIZE = 64
 
 
 class Capital(Parameters):
@@ -130,3 +132,9 @@ class CapitalCell(BookCell):
     study: Literal["capital"]
     capital: Annotated[Capital, NestedMethodApplies]
     pricing: Pricing | None = Field(None, description="Without it there is no premium")
+
+    @property
+    def sample_size(self) -> int | None:
+        if self.capital.nested != "resimulate":
+            return None
+        return self.sampling_in_use.sample_size(len(self.book), by_default=_SAMPLE_SIZE)

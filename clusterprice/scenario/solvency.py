@@ -10,16 +10,20 @@ from clusterprice.parameters import Levels, Parameters, Whole
 from clusterprice.scenario.book import BookCell
 from clusterprice.scenario.market_rules import has_outside_paths
 
+_SAMPLE_SIZE = 200
+
 
 class OneYearLoss(Parameters):
     """How the liability after one year is found."""
 
     levels: Levels = Field([0.995], description="The confidence levels; Solvency II's is 0.995")
-    inner_paths: Annotated[int, Field(ge=2, le=10**7), Whole] = Field(
-        description="The risk-neutral paths that value one outcome"
-    )
     method: Literal["nested", "proxy"] = Field("nested", description="`proxy` values a few outcomes, and fits the rest")
-    degree: Annotated[int, Field(ge=1, le=12), Whole] = Field(6, description="Of the proxy's polynomial")
+    inner_paths: Annotated[int, Field(ge=2, le=10**7), Whole] | None = Field(
+        None,
+        description="The risk-neutral paths that value one outcome. Without it the engine chooses them, and "
+        "`nested` spends them on the tail",
+    )
+    degree: Annotated[int, Field(ge=1, le=12), Whole] = Field(6, description="Of the polynomial of `proxy`")
 
 
 class SolvencyCell(BookCell):
@@ -27,7 +31,11 @@ class SolvencyCell(BookCell):
 
     study: Literal["solvency"]
     equity: Annotated[Equity | None, IsRiskNeutralMonthly] = None
-    solvency: OneYearLoss
+    solvency: OneYearLoss = Field(default_factory=lambda: OneYearLoss.model_validate({}))
+
+    @property
+    def sample_size(self) -> int | None:
+        return self.sampling_in_use.sample_size(len(self.book), by_default=_SAMPLE_SIZE)
 
     @field_validator("rates", "equity", "indices")
     @classmethod

@@ -1,6 +1,6 @@
 """The schema of the fair value of a book."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator
 
@@ -27,9 +27,15 @@ class Valuation(Parameters):
 class ValueCell(BookCell, SolvableCell):
     """The market value of the guarantees and of the rider fees."""
 
+    WHAT_IS_SAMPLED: ClassVar = "there are no figures by model point, as the paths value"
+
     study: Literal["fair-value"]
     equity: Annotated[Equity | None, IsRiskNeutralMonthly] = None
     valuation: Valuation = Field(default_factory=lambda: Valuation.model_validate({}))
+
+    @property
+    def sample_size(self) -> int | None:
+        return self.sampling_in_use.sample_size(len(self.book), by_default=None)
 
     @classmethod
     def solvable(cls, solve: dict[str, Any]) -> Ranges:

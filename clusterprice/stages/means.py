@@ -24,9 +24,11 @@ def put_totals(
     workspace.put(key, record)
 
 
-def merged_means(workspace: Workspace, prefix: str, batches: Sequence[range]) -> dict[str, Estimate]:
+def merged_means(
+    workspace: Workspace, prefix: str, batches: Sequence[range], sections: Sections | None = None
+) -> dict[str, Estimate]:
     """The means over all batches, from the totals that each has stored under `prefix/0`, `prefix/1`, ..."""
-    sections = Sections(batches[-1].stop)
+    sections = sections or Sections(batches[-1].stop)
     records = workspace.get(numbered(prefix, range(len(batches))))
     totals: dict[str, FloatArray] = {}
     for batch, record in zip(batches, records, strict=True):

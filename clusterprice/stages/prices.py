@@ -33,6 +33,8 @@ class Seconds:
     LEVEL_MONTH = 7e-10
     DYNAMIC_MONTH = 1.6e-9
     """With lapses that depend on the path."""
+    MOMENTS_MONTH = 5e-10
+    """What it adds to keep the moments of a life's claims."""
     HOLDING_MONTH = 3e-10
     """What each fund that it holds adds, where there are several."""
     LONGEVITY_MONTH = 2e-8
@@ -41,11 +43,17 @@ class Seconds:
     """With deaths and lapses drawn at known rates."""
     DRAWN_BY_PATH_MONTH = 9e-8
     """With deaths and lapses drawn at rates that depend on the path."""
+    ROW_MONTH = 2e-8
+    """Setting up one model point's month for a tile of paths, which shows where those are few."""
     UNCOMPILED_MONTH = 3e-5
     MODEL_POINT = 2e-5
     """Setting up one model point for a batch of paths."""
     FORMULA_POINT = 2e-4
     """Setting up its closed form."""
+    SAMPLE = 5e-4
+    """Drawing one sample of a book, and setting it up for its paths."""
+    SORTED_POINT = 1e-6
+    """Putting one model point in its place among those that samples are drawn from."""
     NODE = 2e-4
     """Setting up the inner paths of one outer path in one year."""
 
@@ -108,6 +116,8 @@ class Bytes:
     """One month of one model point's mortality, while it is worked out."""
     POLICY_PATH = 70
     """One model point's flows on one path."""
+    SORTED_POINT = 500
+    """One model point among those that samples are drawn from, while they are put in order."""
     RESCALED_MONTH = 10
     """One month of one path, laid out for rescaling."""
     RESCALED_CLAIM = 20

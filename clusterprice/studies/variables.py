@@ -30,6 +30,17 @@ _ALL = (
     Variable("capital_quantile", "Quantile of the capital on future information", MONEY, _OVER_NODES),
     Variable("exceedance_probability", "Chance of needing more than today's solvency level", RATIO, ("year",)),
     Variable("reserve_gap", "Mean reserve on future information, less that on today's", MONEY, ("year",)),
+    Variable("tsl_bias", "Bias from the inner paths' noise, taken off tsl on future information", MONEY, ("year",)),
+    Variable(
+        "reserve_quantile_bias", "Bias from the inner paths' noise, taken off reserve_quantile", MONEY, _OVER_NODES
+    ),
+    Variable("tsl_quantile_bias", "Bias from the inner paths' noise, taken off tsl_quantile", MONEY, _OVER_NODES),
+    Variable(
+        "capital_quantile_bias", "Bias from the inner paths' noise, taken off capital_quantile", MONEY, _OVER_NODES
+    ),
+    Variable(
+        "exceedance_probability_bias", "Bias from the inner paths' noise, taken off that chance", RATIO, ("year",)
+    ),
     Variable("premium", "Technico-financial premium", MONEY, ("information",)),
     # Books
     Variable("pure_premium_by_point", "Pure premium of the model point", MONEY, _BY_POINT),
@@ -64,6 +75,14 @@ _ALL = (
     Variable("loss_tvar", "TVaR of the one-year loss", MONEY, ("level",)),
     Variable("loss_mean", "Mean of the one-year loss", MONEY),
     Variable("loss_quantile", "Quantile of the one-year loss", MONEY, ("probability",)),
+    Variable("loss_var_bias", "Bias from the inner paths' noise, taken off loss_var", MONEY, ("level",)),
+    Variable("loss_tvar_bias", "Bias from the inner paths' noise, taken off loss_tvar", MONEY, ("level",)),
+    Variable(
+        "loss_quantile_bias", "Bias from the inner paths' noise, taken off loss_quantile", MONEY, ("probability",)
+    ),
+    Variable("inner_paths_exact", "Number of inner paths that the engine chose", RATIO),
+    Variable("revalued_outcomes_exact", "Number of outcomes that it revalued on them", RATIO),
+    Variable("sample_size_exact", "Number of model points in each sample of the book", RATIO),
     Variable("nested_liability", "Liability after a year, by nested simulation", MONEY, ("test_point",)),
     Variable("proxy_liability", "Liability after a year, by the proxy", MONEY, ("test_point",)),
     Variable("proxy_error", "Root mean square of proxy_liability less nested_liability", MONEY),
@@ -93,6 +112,8 @@ _ALL = (
     Variable("risk_bearing_capital", "Risk-bearing capital today", MONEY),
     Variable("solvency_var", "VaR of minus the solvency index", RATIO, ("level",)),
     Variable("solvency_tvar", "TVaR of minus the solvency index", RATIO, ("level",)),
+    Variable("solvency_var_bias", "Bias from the inner paths' noise, left in solvency_var", RATIO, ("level",)),
+    Variable("solvency_tvar_bias", "Bias from the inner paths' noise, left in solvency_tvar", RATIO, ("level",)),
     Variable("solvency_index", "Mean of the solvency index", RATIO),
     Variable("solvency_index_quantile", "Quantile of the solvency index", RATIO, ("probability",)),
     # Profit-sharing contracts

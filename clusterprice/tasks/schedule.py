@@ -97,6 +97,8 @@ class Schedule:
         self._named_code = named_code
         # A worker gets many tasks of one cell in a row, and checking a large book takes as long as one of them.
         self.cell = functools.lru_cache(maxsize=2)(self._cell)
+        # Its study is kept for the same reason, with whatever that has set up for its parts.
+        self._study = functools.lru_cache(maxsize=2)(lambda number: study_of(self.cell(number)))
         self.grid = Grid(manifest.scenario)
         self.chunks = Chunks.of(manifest)
         self.budget = Budget(manifest.task_seconds, manifest.split_seconds, 1 + len(self.grid.variants))
@@ -114,7 +116,7 @@ class Schedule:
 
     def shared_stages(self, cell: int) -> list[Stage]:
         """The stages that are tasks of their own."""
-        study = study_of(self.cell(cell))
+        study = self._study(cell)
         stages = study.stages()
         match self.budget.sharing(stages):
             case Sharing.BY_STAGE:

@@ -12,7 +12,7 @@ from scipy.special import ndtr
 from clusterprice.arrays import FloatArray
 from clusterprice.markets.compounding import compound
 from clusterprice.markets.equity.base import EquityModel, EquityPaths
-from clusterprice.randomness.normals import fill_with_normals
+from clusterprice.randomness.brownian import fill_with_steps
 from clusterprice.randomness.streams import Purpose, Streams
 
 
@@ -107,7 +107,7 @@ class LevyModel(EquityModel):
             index[1:] = self.log_returns(streams, 1 / 12, (months, paths))
             compound(index, 0.0, 1.0)
         else:
-            fill_with_normals(streams.generator(Purpose.RETURNS), index[1:])
+            fill_with_steps(streams, Purpose.RETURNS, index[1:])
             compound(index, law.mean_per_year / 12, math.sqrt(law.variance_per_year / 12))
         return EquityPaths(index)
 
@@ -119,7 +119,7 @@ class LevyModel(EquityModel):
             mix = law.mixing.draw(streams.generator(Purpose.MIXING), years, shape)
         mean, variance = law.moments(years, mix)
         returns = np.empty(shape)
-        fill_with_normals(streams.generator(Purpose.RETURNS), returns.reshape(1, -1))
+        fill_with_steps(streams, Purpose.RETURNS, returns.reshape(-1, shape[-1]))
         returns *= np.sqrt(variance)
         returns += mean
         return returns

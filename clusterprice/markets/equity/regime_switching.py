@@ -14,8 +14,9 @@ from clusterprice.markets.equity.base import EquityModel, EquityPaths
 from clusterprice.markets.equity.levy import lognormal_shortfall
 from clusterprice.markets.equity.posterior import ParameterDraws, Posterior
 from clusterprice.parameters import Share, Whole, require_as_many_as
-from clusterprice.randomness.normals import fill_with_normals
+from clusterprice.randomness.brownian import fill_with_steps
 from clusterprice.randomness.streams import Purpose, Streams
+from clusterprice.randomness.words import Word, next_uniform, save, state_in, words_of
 
 # Below this, the Fourier integral needs too many points.
 _LEAST_VOLATILITY = 5e-4
@@ -137,9 +138,9 @@ class RegimeSwitching(EquityModel):
         cumulative = chances.cumsum(axis=2)
 
         index = np.empty((months + 1, paths))
-        fill_with_normals(streams.generator(Purpose.RETURNS), index[1:])
-        uniforms = streams.generator(Purpose.REGIMES).random((months, paths))
-        regimes = _switch(index[1:], uniforms, by_path(cumulative), by_path(draws.means), by_path(draws.volatilities))
+        fill_with_steps(streams, Purpose.RETURNS, index[1:])
+        with words_of(streams.generator(Purpose.REGIMES)) as words:
+            regimes = _switch(index[1:], words, by_path(cumulative), by_path(draws.means), by_path(draws.volatilities))
         compound(index, 0.0, 1.0)
         return EquityPaths(index, regimes)
 
@@ -258,9 +259,9 @@ def _has_one_stationary_distribution(transition: tuple[tuple[float, ...], ...]) 
     return bool(np.linalg.matrix_rank(np.eye(regimes) - transition, tol=1e-8) >= regimes - 1)
 
 
-@kernel("u1[:, ::1](f8[:, ::1], f8[:, ::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1])")
+@kernel("u1[:, ::1](f8[:, ::1], u8[::1], f8[:, :, ::1], f8[:, ::1], f8[:, ::1])")
 def _switch(
-    normals: FloatArray, uniforms: FloatArray, cumulative: FloatArray, means: FloatArray, volatilities: FloatArray
+    normals: FloatArray, words: NDArray[Word], cumulative: FloatArray, means: FloatArray, volatilities: FloatArray
 ) -> NDArray[np.uint8]:
     """Draw the regimes by month and path, and turn the normals into log returns in place.
 
@@ -269,15 +270,18 @@ def _switch(
 
     A pass for each regime, in place of a look-up for each path, lets every inner loop vectorise.
     """
-    months, paths = uniforms.shape
+    months, paths = normals.shape
     regime_count = len(means)
     before_the_start = regime_count
     regimes = np.empty((months, paths), np.uint8)
     previous = np.full(paths, before_the_start)
     current = np.empty(paths, np.int64)
     returns = np.empty(paths)
+    uniform = np.empty(paths)
+    state = state_in(words)
     for month in range(months):
-        uniform = uniforms[month]
+        for path in range(paths):
+            uniform[path], state = next_uniform(state)
         normal = normals[month]
         regime = regimes[month]
 
@@ -305,4 +309,5 @@ def _switch(
             normal[path] = log_return
             regime[path] = reached
         previous, current = current, previous
+    save(state, words)
     return regimes

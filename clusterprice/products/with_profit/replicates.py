@@ -10,10 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from clusterprice.arrays import FloatArray
-from clusterprice.risk.estimate import Estimate, Sections
+from clusterprice.risk.estimate import REPLICATES, Estimate, Sections
 
-# More would give a steadier standard error, and fewer would let each be more even.
-REPLICATES = 32
 _MOST_IN_A_RUN = 16_384
 
 

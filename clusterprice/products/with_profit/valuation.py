@@ -108,7 +108,7 @@ class RiskNeutralPaths:
             guaranteed_benefit=self.replicates.mean(totals.guaranteed_benefit),
             terminal_bonus=bonus,
             default_option=default,
-            fair_bonus_rate=self._fair_bonus_rate(exact_benefit, bonus, default),
+            fair_bonus_rate=self.fair_bonus_rate(exact_benefit, bonus, default),
         )
 
     def report(self, valuation: Valuation) -> Results:
@@ -148,7 +148,7 @@ class RiskNeutralPaths:
         controls = np.array([totals.guaranteed_benefit, totals.fund])
         return self.replicates.controlled_mean(option_totals, controls, np.array([exact_benefit, self.contract.assets]))
 
-    def _fair_bonus_rate(self, benefit: float, bonus: Estimate, default: Estimate) -> Estimate | None:
+    def fair_bonus_rate(self, benefit: float, bonus: Estimate, default: Estimate) -> Estimate | None:
         """The rate at which the contract is worth its premium, if there is one; eq. 5."""
         if self.contract.leverage == 1:
             # Put-call parity makes the rate 1 in any market; a ratio of estimates would only add noise.

@@ -8,11 +8,12 @@ one that counts all paths, one for the tail at each level, and one for each tail
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from clusterprice.arrays import BoolArray, FloatArray
+from clusterprice.arrays import FloatArray
 from clusterprice.books.book import Book
 from clusterprice.risk.estimate import Estimate, Sections
 from clusterprice.stages.base import Stage, Workspace, measuring_stage, numbered
@@ -49,19 +50,13 @@ class _Weighted(NamedTuple):
 
 
 class Allocation:
-    """The allocation of each of the book's `rows` of losses, at each of `levels`.
+    """The allocation of each of the book's `rows` of losses, at each of `levels`."""
 
-    Without `means`, only the paths in and near the tails are projected.
-    """
-
-    def __init__(
-        self, book: Book, paths: BookPaths, rows: Sequence[int], levels: Sequence[float], means: bool = True
-    ) -> None:
+    def __init__(self, book: Book, paths: BookPaths, rows: Sequence[int], levels: Sequence[float]) -> None:
         self._book = book
         self._paths = paths
         self._rows = rows
         self._levels = levels
-        self._means = means
         self._name = f"{paths.name}/allocation"
         self._sections = Sections(paths.batches[-1].stop)
         self._weightings = 1 + 2 * len(levels)
@@ -83,15 +78,20 @@ class Allocation:
             memory=self._paths.memory + bytes_of_sums,
             output=bytes_of_sums / batches,
         )
+        # The sums, and the copies that turn them into estimates.
+        bytes_of_estimating = 5 * bytes_of_sums
+        # A value and its error for each figure.
+        bytes_of_estimates = figures_of_a_parcel * 2 * Bytes.NUMBER
+        if batches == 1:
+            memory = self._paths.memory + bytes_of_estimating
+            return [finding_edges, replace(summing, memory=memory, output=bytes_of_estimates)]
         merging = Stage(
             "model points",
             parts=parcels,
             run=self._merge,
             seconds=Seconds.PART + batches * Seconds.RECORD + bytes_of_sums * Seconds.SUMMED_BYTE,
-            # The sums, and the copies that turn them into estimates.
-            memory=5 * bytes_of_sums,
-            # A value and its error for each figure.
-            output=figures_of_a_parcel * 2 * Bytes.NUMBER,
+            memory=bytes_of_estimating,
+            output=bytes_of_estimates,
         )
         return [finding_edges, summing, merging]
 
@@ -124,13 +124,6 @@ class Allocation:
             weights.append(np.vstack([np.ones(len(losses)), tails.in_tail, tails.on_edge]))
         return np.array(weights)
 
-    def _paths_that_matter(self, weights: FloatArray) -> BoolArray | None:
-        """Which paths are in a tail or on its edge; None if the means are wanted, since they need all."""
-        if self._means:
-            return None
-        by_kind = _Weighted.split(weights, len(self._levels))
-        return np.asarray(by_kind.in_tail.any(axis=(0, 1)) | by_kind.on_edge.any(axis=(0, 1)))
-
     def _sum(self, part: int, workspace: Workspace) -> None:
         """Project a parcel of points on a batch, and sum its losses by row, weighting, point and section of paths."""
         batch, parcel = divmod(part, len(self._paths.parcels))
@@ -139,7 +132,8 @@ class Allocation:
         weights = self._weights(batch, workspace)
         touched = self._sections.touched_by(paths)
         sums = np.zeros((len(self._rows), self._weightings, len(points), touched.stop - touched.start))
-        for piece in self._paths.project(points, paths, workspace, self._paths_that_matter(weights)):
+        project = self._paths.project_by_point or self._paths.project
+        for piece in project(points, paths, workspace):
             if piece.point is None:
                 continue
             weighted_losses = weights[..., piece.paths] * piece.values[self._rows, None]
@@ -147,10 +141,13 @@ class Allocation:
             by_section = self._sections.totals(weighted_losses, first_path)
             sums[:, :, piece.point - points.start] += by_section[..., touched]
         record = {"sums": sums, "weights": self._sections.totals(weights, paths.start)}
-        workspace.put(f"{self._name}/{parcel}/{batch}", record)
+        if len(self._paths.batches) == 1:
+            self._estimate(parcel, sums, record["weights"], workspace)
+        else:
+            workspace.put(f"{self._name}/{parcel}/{batch}", record)
 
     def _merge(self, parcel: int, workspace: Workspace) -> None:
-        """Add up one parcel's sums from all batches, and turn them into estimates."""
+        """Add up one parcel's sums from all batches."""
         batches = self._paths.batches
         points = self._paths.parcels[parcel]
         sums = np.zeros((len(self._rows), self._weightings, len(points), self._sections.count))
@@ -159,6 +156,10 @@ class Allocation:
         for batch, record in zip(batches, records, strict=True):
             sums[..., self._sections.touched_by(batch)] += record["sums"]
             total_weights += record["weights"]
+        self._estimate(parcel, sums, total_weights, workspace)
+
+    def _estimate(self, parcel: int, sums: FloatArray, total_weights: FloatArray, workspace: Workspace) -> None:
+        points = self._paths.parcels[parcel]
         losses = _Weighted.split(sums, len(self._levels))
         # All points share the weights.
         weights = _Weighted.split(total_weights[:, :, None], len(self._levels))

@@ -1,21 +1,22 @@
 """Today's value of a book's guarantees, expenses and income, with its cash flows and its Greeks."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from clusterprice.arrays import FloatArray, IntArray, Record
-from clusterprice.projection.arguments import FLOWS, FUNDS, LIVES, Values
+from clusterprice.arrays import FloatArray, IntArray
+from clusterprice.books.samples import Sampler, amounts_of_a_life
+from clusterprice.projection.arguments import FLOWS, FUNDS, LIVES
+from clusterprice.projection.draws import PATHS_TO_A_SAMPLE, Block, Draws
 from clusterprice.projection.policies import Policies
 from clusterprice.projection.trial import other_accounts
 from clusterprice.projection.world import World
 from clusterprice.randomness.streams import BLOCK, Streams
-from clusterprice.risk.estimate import SECTIONS, Estimate, Sections, mean_of_sections
+from clusterprice.risk.estimate import Estimate
 from clusterprice.stages.base import Stage, Workspace, numbered, pack, split_paths
 from clusterprice.stages.means import merged_means
 from clusterprice.stages.prices import Bytes, Seconds
@@ -29,23 +30,34 @@ PARTS = ("guarantee_value", "expense_value", "fee_value", "income_value")
 
 _PATH_MONTHS_IN_A_BATCH = 2_400_000
 _MOST_PATHS_IN_A_BATCH = 20_000
-_SECTIONS_IN_A_BLOCK = 20
-# The dealt totals stand beside the others in a record.
-_DEALT = "dealt "
+# A group of policies has at least so many draws in each sample, however small it is.
+_FEWEST_OF_A_GROUP = 2
 
 
 class _Parcel(NamedTuple):
-    """Model points of one group, which one part projects."""
+    """Model points of one group, which one part projects, or takes its samples from."""
 
     group: int
     points: IntArray
+    sample_size: int | None = None
+
+
+class _Share(NamedTuple):
+    """What some paths of a block value."""
+
+    paths: IntArray | None
+    """Their places in the block. None stands for all."""
+    points: IntArray
+    policies: Policies
+
+    def own(self, world: World) -> World:
+        return world if self.paths is None else world.take(self.paths)
 
 
 class MarketValue:
     """The stages that value a book on risk-neutral paths. `kind` is what a message calls one of the paths.
 
-    With `dealt`, the errors of the book's values come from `_dealt_sections`, so that they pair with those of a run
-    that has another number of paths. The paths are then rounded up to a multiple of 20.
+    With a `sample_size`, each small group of paths values a sample of its own, and there are no figures by point.
     """
 
     def __init__(
@@ -57,25 +69,28 @@ class MarketValue:
         greeks: Greeks | None = None,
         cash_flows: bool = False,
         kind: str = "path",
-        dealt: bool = False,
+        sample_size: int | None = None,
     ) -> None:
-        if dealt:
-            paths = math.ceil(paths / _SECTIONS_IN_A_BLOCK) * _SECTIONS_IN_A_BLOCK
         self._model = model
-        self._streams = streams
         self._greeks = greeks
         self._cash_flows = cash_flows
         self._kind = kind
-        self._dealt = dealt
-        self._sections = Sections(paths)
+        self._is_sampled = sample_size is not None
+        self.draws = Draws.of_a_value(streams, paths, model.even_motions)
+        self._sections = self.draws.sections
         self.tests = MartingaleTests(model)
         # Where a single block has all the paths, it is kept for the worker's next parcels.
-        self._only_block: World | None = None
+        self._only_block: tuple[Block, World] | None = None
 
         most_paths = _PATH_MONTHS_IN_A_BATCH // model.months
         self._batches = split_paths(paths, min(most_paths, _MOST_PATHS_IN_A_BATCH))
+        size = len(self._batches[-1])
         projections = 1 + (greeks.projections if greeks else 0)
-        self._point_seconds = Seconds.MODEL_POINT + projections * len(self._batches[-1]) * model.expected_seconds()
+        if sample_size:
+            self._point_seconds = size * model.sampled_seconds(projections)
+            self._parcels = _parcels_to_sample(model, sample_size)
+            return
+        self._point_seconds = Seconds.MODEL_POINT + projections * size * model.expected_seconds()
         self._parcels = []
         for group, points in enumerate(model.book.points_by_group()):
             for some in split_points(len(points), self._point_seconds):
@@ -83,11 +98,13 @@ class MarketValue:
 
     def stages(self) -> list[Stage]:
         model = self._model
-        points = max(len(parcel.points) for parcel in self._parcels)
+        points = max(parcel.sample_size or len(parcel.points) for parcel in self._parcels)
         batches = len(self._batches)
         simulations = 1 + (self._greeks.simulations if self._greeks else 0)
         market_months = simulations * len(self._batches[-1]) * model.months
-        point_bytes = BLOCK * Bytes.POLICY_PATH + model.months * Bytes.POLICY_MONTH
+        point_bytes = model.point_bytes(BLOCK)
+        if self._is_sampled:
+            point_bytes += BLOCK / PATHS_TO_A_SAMPLE * model.months * 2 * Bytes.NUMBER
         by_year = (2 * len(FLOWS) + 2 if self._cash_flows else 1) * model.years * Bytes.ESTIMATE
         sums = len(PARTS) * points * Bytes.ESTIMATE + by_year
         merged = 2 * (len(PARTS) + 1) * points * Bytes.NUMBER + by_year
@@ -104,12 +121,16 @@ class MarketValue:
         seconds = batches * Seconds.RECORD + sums * Seconds.SUMMED_BYTE
         return [projecting, Stage("market values, merged", len(self._parcels), self._merge, seconds, 4 * sums, merged)]
 
+    @property
+    def names_by_point(self) -> list[str]:
+        return [] if self._is_sampled else [f"{name}_by_point" for name in (*PARTS, "liability")]
+
     def results(self, workspace: Workspace) -> dict[str, Estimate]:
         """The market's tests, and the book's figures: in total, by group, and for its values by point too."""
         book = self._model.book
         groups = max(len(book.group_labels), 1)
         by_group: dict[str, FloatArray] = {}
-        by_point = {f"{name}_by_point": np.empty((len(book), 2)) for name in (*PARTS, "liability")}
+        by_point = {name: np.empty((len(book), 2)) for name in self.names_by_point}
         results = {}
         records = workspace.get(numbered("market values/merged", range(len(self._parcels))))
         for parcel, record in zip(self._parcels, records, strict=True):
@@ -133,46 +154,71 @@ class MarketValue:
             "first month's growth in place of today's fund; any premium paid at that month's start moves with it"
         ]
 
-    def world(self, streams: Streams, paths: int) -> World:
-        """One block of the risk-neutral paths."""
+    def net_costs(self, paths: range) -> FloatArray:
+        """The book's, on each path of one block."""
+        ((block, world),) = self.worlds(paths)
+        costs = np.zeros(world.count)
+        for parcel in self._parcels:
+            costs += _net_costs(self._shares(parcel, block), world)
+        return costs
+
+    def worlds(self, paths: range) -> Iterator[tuple[Block, World]]:
+        """The blocks of these risk-neutral paths."""
         if self._only_block:
-            return self._only_block
-        world = self._model.world(self._model.risk_neutral, streams, paths, kind=self._kind)
-        if len(self._parcels) > 1 and self._batches[-1].stop <= BLOCK:
-            self._only_block = world
-        return world
+            yield self._only_block
+            return
+        for block in self.draws.blocks(paths):
+            world = self._model.world(self._model.risk_neutral, block.streams, len(block.paths), kind=self._kind)
+            if len(self._parcels) > 1 and self._sections.paths <= BLOCK:
+                self._only_block = (block, world)
+            yield block, world
 
     def _project(self, part: int, workspace: Workspace) -> None:
-        batch, parcel = divmod(part, len(self._parcels))
+        batch, number = divmod(part, len(self._parcels))
         paths = self._batches[batch]
-        points = self._parcels[parcel].points
-        policies = self._model.policies(points)
         totals: dict[str, FloatArray] = defaultdict(lambda: np.zeros(()))
-        first_path = paths.start
-        for streams, size in self._streams.blocks(paths):
-            world = self.world(streams, size)
-            figures = self._values(policies, world) | self._sensitivities(points, policies, world, streams)
-            if parcel == 0:
+        shares: list[_Share] = []
+        for block, world in self.worlds(paths):
+            if self._is_sampled or not shares:
+                shares = self._shares(self._parcels[number], block)
+            figures = self._values(shares, world) | self._sensitivities(shares, world, block.streams)
+            if number == 0:
                 figures |= self.tests.by_path(world.market)
             for name, values in figures.items():
-                totals[name] = totals[name] + self._sections.totals(values, first_path)
-            if self._dealt:
-                for name, dealt in _dealt_totals(figures, range(first_path, first_path + size)).items():
-                    totals[name] = totals[name] + dealt
-            first_path += size
+                totals[name] = totals[name] + self._sections.totals(values, block.paths.start)
 
-        dealt_totals = {name: totals.pop(name) for name in list(totals) if name.startswith(_DEALT)}
         if len(self._batches) == 1:
-            means = {name: self._sections.mean(total) for name, total in totals.items()}
-            self._summarise(parcel, means, [dealt_totals], workspace)
+            self._summarise(number, {name: self._sections.mean(total) for name, total in totals.items()}, workspace)
             return
         touched = self._sections.touched_by(paths)
-        workspace.put(f"market values/{parcel}/{batch}", {name: total[..., touched] for name, total in totals.items()})
-        if self._dealt:
-            workspace.put(f"market values/dealt/{parcel}/{batch}", dealt_totals)
+        workspace.put(f"market values/{number}/{batch}", {name: total[..., touched] for name, total in totals.items()})
 
-    def _values(self, policies: Policies, world: World) -> dict[str, FloatArray]:
-        """The last axis of each is the path."""
+    def _shares(self, parcel: _Parcel, block: Block) -> list[_Share]:
+        model = self._model
+        if parcel.sample_size is None:
+            return [_Share(None, parcel.points, model.policies(parcel.points))]
+        shares = []
+        for paths in self.draws.sample_groups(block.paths):
+            sample = self._samplers[parcel.group].draw(self.draws.sample_generator(paths, parcel.group))
+            places = np.array(paths) - block.paths.start
+            shares.append(_Share(places, sample.points, model.policies(sample.points, sample.weights)))
+        return shares
+
+    @cached_property
+    def _samplers(self) -> list[Sampler]:
+        """By group."""
+        return [Sampler.of(self._model.book, parcel.sample_size or 0, parcel.points) for parcel in self._parcels]
+
+    def _values(self, shares: list[_Share], world: World) -> dict[str, FloatArray]:
+        """The last axis of each is the path. The values are by point too, and a sample counts as one point."""
+        by_share = [self._values_of(share.policies, share.own(world)) for share in shares]
+        if not self._is_sampled:
+            return by_share[0]
+        for figures in by_share:
+            figures |= {name: figures[name].sum(axis=0, keepdims=True) for name in PARTS}
+        return {name: np.concatenate([figures[name] for figures in by_share], axis=-1) for name in by_share[0]}
+
+    def _values_of(self, policies: Policies, world: World) -> dict[str, FloatArray]:
         if not self._cash_flows:
             return dict(zip(PARTS, policies.project(world), strict=True))
         flows = policies.project_with_cash_flows(world)
@@ -184,9 +230,7 @@ class MarketValue:
             "funds_in_force": flows.in_force[:, FUNDS],
         }
 
-    def _sensitivities(
-        self, points: IntArray, policies: Policies, world: World, streams: Streams
-    ) -> dict[str, FloatArray]:
+    def _sensitivities(self, shares: list[_Share], world: World, streams: Streams) -> dict[str, FloatArray]:
         if not self._greeks:
             return {}
         figures = {}
@@ -194,8 +238,7 @@ class MarketValue:
             figures[greek] = np.zeros((len(entries), world.count))
             for entry, bumps in enumerate(entries):
                 for bump in bumps:
-                    values = self._after(bump, points, policies, world, streams)
-                    figures[greek][entry] += bump.weight * values.net_cost.sum(axis=0)
+                    figures[greek][entry] += bump.weight * self._net_costs_after(bump, shares, world, streams)
         for total in ("delta", "vega"):
             if f"{total}_by_index" in figures:
                 figures[total] = figures[f"{total}_by_index"].sum(axis=0)
@@ -203,32 +246,32 @@ class MarketValue:
             (figures["rho"],) = figures["rho"]  # It has a single entry.
         return figures
 
-    def _after(self, bump: Bump, points: IntArray, policies: Policies, world: World, streams: Streams) -> Values:
+    def _net_costs_after(self, bump: Bump, shares: list[_Share], world: World, streams: Streams) -> FloatArray:
         if bump.market.indices == self._model.risk_neutral.indices:
             market = bump.market.along(world.market.movements)
         else:
             market = bump.market.simulate(streams, self._model.months, world.count)
         if bump.fund_factors is not None:
-            policies = policies.with_holdings(self._model.book.holdings[points], bump.fund_factors)
-            if "fund" in policies.product.state and not self._other_accounts:
-                policies = policies.with_the_jump_in_the_fund(world)
-        return policies.project(replace(world, market=market))
+            shares = [self._after_a_jump(share, bump.fund_factors, world) for share in shares]
+        return _net_costs(shares, replace(world, market=market))
+
+    def _after_a_jump(self, share: _Share, fund_factors: FloatArray, world: World) -> _Share:
+        policies = share.policies.with_holdings(self._model.book.holdings[share.points], fund_factors)
+        if "fund" in policies.product.state and not self._other_accounts:
+            policies = policies.with_the_jump_in_the_fund(world)
+        return share._replace(policies=policies)
 
     def _merge(self, parcel: int, workspace: Workspace) -> None:
-        means = merged_means(workspace, f"market values/{parcel}", self._batches)
-        batches = range(len(self._batches) if self._dealt else 0)
-        self._summarise(parcel, means, workspace.get(numbered(f"market values/dealt/{parcel}", batches)), workspace)
+        means = merged_means(workspace, f"market values/{parcel}", self._batches, self._sections)
+        self._summarise(parcel, means, workspace)
 
-    def _summarise(
-        self, parcel: int, means: dict[str, Estimate], dealt_totals: Iterable[Record], workspace: Workspace
-    ) -> None:
+    def _summarise(self, parcel: int, means: dict[str, Estimate], workspace: Workspace) -> None:
         """Keep each point's values with their errors alone, and the parcel's with their deviations."""
         means["liability"] = _liability(means)
         for name in (*PARTS, "liability"):
-            means[f"{name}_by_point"] = means[name].condensed()
+            if not self._is_sampled:
+                means[f"{name}_by_point"] = means[name].condensed()
             means[name] = Estimate(means[name].packed.sum(axis=0))
-        if self._dealt:
-            means |= _dealt_means(list(dealt_totals))
         workspace.put(f"market values/merged/{parcel}", pack(means))
 
     @cached_property
@@ -244,28 +287,16 @@ def _liability(parts: Mapping[str, Estimate]) -> Estimate:
     return parts["guarantee_value"] - parts["fee_value"] - parts["income_value"] + parts["expense_value"]
 
 
-def _dealt_totals(figures: Mapping[str, FloatArray], paths: range) -> dict[str, FloatArray]:
-    dealt_to = _dealt_sections(paths)
-    totals = {f"{_DEALT}paths": np.bincount(dealt_to, minlength=SECTIONS).astype(float)}
-    for name in PARTS:
-        totals[_DEALT + name] = np.bincount(dealt_to, figures[name].sum(axis=0), SECTIONS).astype(float)
-    return totals
+def _net_costs(shares: list[_Share], world: World) -> FloatArray:
+    """By path."""
+    return np.concatenate([share.policies.project(share.own(world)).net_cost.sum(axis=0) for share in shares])
 
 
-def _dealt_means(records: list[Record]) -> dict[str, Estimate]:
-    """A parcel's values, with the deviations of the dealt sections."""
-    totals = {name: np.sum([record[name] for record in records], axis=0) for name in records[0]}
-    means = {name: mean_of_sections(totals[_DEALT + name], totals[f"{_DEALT}paths"]) for name in PARTS}
-    return means | {"liability": _liability(means)}
-
-
-def _dealt_sections(paths: range) -> IntArray:
-    """The section of each path, when each block's paths are dealt like cards into the next 20 sections.
-
-    A path's section then does not depend on how many paths there are. Nor does that of a random number: a short last
-    block lays the same numbers out in shorter rows, which moves each by a multiple of 20 paths, since every block's
-    length is a multiple of 20.
-    """
-    block, place_in_block = np.divmod(np.arange(paths.start, paths.stop), BLOCK)
-    first_of_the_block = block * _SECTIONS_IN_A_BLOCK % SECTIONS
-    return np.asarray(first_of_the_block + place_in_block % _SECTIONS_IN_A_BLOCK)
+def _parcels_to_sample(model: BookModel, sample_size: int) -> list[_Parcel]:
+    """Each group is sampled on its own, in proportion to its amounts, so that the smallest has a figure too."""
+    amounts = model.book.lives * amounts_of_a_life(model.book)
+    parcels = []
+    for group, points in enumerate(model.book.points_by_group()):
+        share = amounts[points].sum() / amounts.sum() if amounts.any() else 0.0
+        parcels.append(_Parcel(group, points, max(round(share * sample_size), _FEWEST_OF_A_GROUP)))
+    return parcels

@@ -1,6 +1,7 @@
 """A cell's book with its assumptions, as every study of it needs them."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +12,12 @@ from clusterprice.markets.market import Market
 from clusterprice.markets.paths import TODAY, MarketState
 from clusterprice.products.puts import PolicyPuts, Puts
 from clusterprice.projection.cohort import Cohort, cohorts
+from clusterprice.projection.draws import PATHS_TO_A_SAMPLE
 from clusterprice.projection.policies import Policies
 from clusterprice.projection.world import World
 from clusterprice.randomness.streams import Streams
 from clusterprice.scenario.book import BookCell
-from clusterprice.stages.base import Labels, Variable
+from clusterprice.stages.base import Labels, Result, Variable
 from clusterprice.stages.prices import Bytes, Seconds
 from clusterprice.studies.variables import by_group
 
@@ -59,8 +61,19 @@ class BookModel:
         """One block of paths, from a start to the book's last term."""
         return World.simulate(market, self.cell.mortality, streams, self.months - 12 * start.year, paths, start, kind)
 
-    def policies(self, points: Points) -> Policies:
-        return Policies.today(self.book[points], self.assumptions, self.needs)
+    @cached_property
+    def even_motions(self) -> int:
+        """How many Brownian motions of a risk-neutral path take Sobol points. Outside scenarios are what they are."""
+        if self.cell.sampling_in_use.method == "plain" or self.market.is_from_outside:
+            return 0
+        return self.market.motions
+
+    def policies(self, points: Points, weights: FloatArray | None = None) -> Policies:
+        """With weights, each point has so many times its lives."""
+        some = self.book[points]
+        if weights is not None:
+            some = replace(some, lives=some.lives * weights)
+        return Policies.today(some, self.assumptions, self.needs)
 
     def cohorts(self, points: range | None = None) -> Iterator[Cohort]:
         """These model points, or all."""
@@ -73,6 +86,14 @@ class BookModel:
     def by_group(self, variables: Iterable[Variable]) -> list[Variable]:
         """Each of them by group, if the book has groups."""
         return [by_group(variable) for variable in variables] if self.book.group_labels else []
+
+    @property
+    def sample_names(self) -> list[str]:
+        """The variables that say that the book was sampled."""
+        return list(self.sample_results())
+
+    def sample_results(self) -> dict[str, Result]:
+        return {"sample_size_exact": self.cell.sample_size} if self.cell.sample_size else {}
 
     def warnings(self) -> list[str]:
         puts = self.puts
@@ -91,11 +112,25 @@ class BookModel:
             return self._seconds_at(Seconds.LONGEVITY_MONTH)
         return self._seconds_at(Seconds.LEVEL_MONTH if self.needs.level_lives else Seconds.DYNAMIC_MONTH)
 
+    def sampled_seconds(self, projections: float = 1) -> float:
+        """The same for a point of a sample, which is set up anew for every few paths and projected so many times."""
+        each_time = self.expected_seconds() + self._mean_months * Seconds.ROW_MONTH / PATHS_TO_A_SAMPLE
+        return Seconds.MODEL_POINT / PATHS_TO_A_SAMPLE + projections * each_time
+
+    def pooled_seconds(self) -> float:
+        """As `expected_seconds`, with the moments that give the chance in deaths and lapses."""
+        each_month = Seconds.LONGEVITY_MONTH if self.needs.random_mortality else Seconds.DYNAMIC_MONTH
+        return self._seconds_at(each_month + Seconds.MOMENTS_MONTH)
+
     def drawn_seconds(self) -> float:
-        """The same, with deaths and lapses drawn."""
+        """That of one model point on one path, with deaths and lapses drawn."""
         if self.needs.random_mortality or self.assumptions.lapses_follow_the_path(self.book):
             return self._seconds_at(Seconds.DRAWN_BY_PATH_MONTH)
         return self._seconds_at(Seconds.DRAWN_MONTH)
+
+    def point_bytes(self, paths: int) -> float:
+        """The memory of one model point on so many paths."""
+        return paths * Bytes.POLICY_PATH + self.months * Bytes.POLICY_MONTH
 
     @property
     def market_month_seconds(self) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterprice.arrays import BoolArray, FloatArray
+from clusterprice.arrays import FloatArray
 from clusterprice.risk.sample import Sample
 from clusterprice.stages.base import Stage, Workspace, numbered, stored_sample
 from clusterprice.stages.prices import Bytes, Seconds
@@ -29,8 +29,8 @@ class Piece(NamedTuple):
     first_row: int = 0
 
 
-Project = Callable[[range, range, Workspace, BoolArray | None], Iterable[Piece]]
-"""From model points, a batch of paths and the workspace. The last argument marks the paths that matter, if not all."""
+Project = Callable[[range, range, Workspace], Iterable[Piece]]
+"""From model points, a batch of paths and the workspace."""
 
 
 def split_points(points: int, seconds_each: float) -> list[range]:
@@ -53,6 +53,8 @@ class BookPaths:
     seconds: float
     """What one parcel on one batch costs, as does `memory`."""
     memory: float
+    project_by_point: Project | None = None
+    """What an allocation calls in place of `project`, if that would do more than it needs."""
 
     def stages(self) -> list[Stage]:
         output = self.rows * len(self.batches[-1]) * Bytes.NUMBER
@@ -77,7 +79,7 @@ class BookPaths:
 
     def _totals(self, batch: int, parcel: int, workspace: Workspace) -> FloatArray:
         totals = np.zeros((self.rows, len(self.batches[batch])))
-        for piece in self.project(self.parcels[parcel], self.batches[batch], workspace, None):
+        for piece in self.project(self.parcels[parcel], self.batches[batch], workspace):
             rows = slice(piece.first_row, piece.first_row + len(piece.values))
             totals[rows, piece.paths] += piece.values
         return totals

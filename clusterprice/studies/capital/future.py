@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from clusterprice.risk.estimate import Estimate
-from clusterprice.stages.base import Workspace, pack
-from clusterprice.studies.capital.outer import OuterPaths
 from clusterprice.studies.variables import PROBABILITIES
 
 
@@ -19,21 +17,15 @@ class Distribution(Protocol):
     def share_above(self, threshold: Estimate) -> Estimate: ...
 
 
-def summarise(
-    workspace: Workspace,
-    outer: OuterPaths,
-    year: int,
-    reserve: Distribution,
-    tsl: Distribution,
-    capital: Distribution,
-) -> None:
-    """Keep the year's means and quantiles over its nodes, and the chance that its TSL exceeds today's."""
-    estimates = {
+def figures_over_nodes(
+    reserve: Distribution, tsl: Distribution, capital: Distribution, todays_tsl: Estimate
+) -> dict[str, Estimate]:
+    """A year's means and quantiles over its nodes, and the chance that its TSL exceeds today's."""
+    return {
         "reserve": reserve.mean(),
         "tsl": tsl.mean(),
         "reserve_quantile": reserve.quantiles(PROBABILITIES),
         "tsl_quantile": tsl.quantiles(PROBABILITIES),
         "capital_quantile": capital.quantiles(PROBABILITIES),
-        "exceedance_probability": tsl.share_above(outer.todays_tsl(workspace)),
+        "exceedance_probability": tsl.share_above(todays_tsl),
     }
-    workspace.put(f"future/{year}", pack(estimates))

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 
-from clusterprice.arrays import BoolArray
+import numpy as np
+
+from clusterprice.arrays import FloatArray
+from clusterprice.projection.cohort import Cohort
 from clusterprice.randomness.streams import BLOCK
 from clusterprice.risk.estimate import Estimate
 from clusterprice.scenario.capital import CapitalCell
@@ -10,6 +13,8 @@ from clusterprice.stages.base import Stage, Workspace, measuring_stage, pack
 from clusterprice.stages.prices import Bytes, Seconds
 from clusterprice.studies.books.paths import BookPaths, Piece, split_points
 from clusterprice.studies.books.real_world import RealWorldPaths
+from clusterprice.studies.capital.pool import Pool
+from clusterprice.studies.capital.rescaled_paths import BlockOfClaims, RescaledPaths
 
 
 class OuterPaths(RealWorldPaths):
@@ -19,9 +24,14 @@ class OuterPaths(RealWorldPaths):
         super().__init__(cell)
         self.capital = cell.capital
         self._keeps_the_index = cell.capital.nested == "rescale"
+        self._only_batch: RescaledPaths | None = None
+
+        self.pool = Pool(self, cell.sample_size) if cell.sample_size else None
+        self.drawn = np.flatnonzero(~self.pool.has) if self.pool else np.arange(len(self.book))
+        """The model points whose deaths and lapses are drawn one by one."""
 
         size = len(self.batches[-1])
-        point_seconds = Seconds.MODEL_POINT + size * self.drawn_seconds()
+        point_seconds = Seconds.MODEL_POINT + size * (self.pooled_seconds() if self.pool else self.drawn_seconds())
         parcels = split_points(len(self.book), point_seconds)
         points = len(parcels[0])
         block_bytes = min(BLOCK, size) * (self.market_month_bytes + Bytes.DRAWN_MONTH)
@@ -32,26 +42,76 @@ class OuterPaths(RealWorldPaths):
             batches=self.batches,
             project=self._project,
             seconds=Seconds.RECORD + points * point_seconds + size * self.months * self.market_month_seconds,
-            memory=self.months * (block_bytes + points * Bytes.POLICY_MONTH),
+            memory=self.months * (block_bytes + points * Bytes.POLICY_MONTH) + (Bytes.LARGE_PART if self.pool else 0),
+            project_by_point=self._project_by_point,
         )
 
     def todays_tsl(self, workspace: Workspace) -> Estimate:
         (today,) = workspace.get(["initial/0"])
         return Estimate(today["tsl"])
 
+    def drawn_cohorts(self, points: range | None = None) -> Iterator[Cohort]:
+        """Those among these model points, or among all."""
+        if not self.pool:
+            yield from self.cohorts(points)
+            return
+        for point in self.drawn.tolist():
+            if points is None or point in points:
+                yield from self.cohorts(range(point, point + 1))
+
+    def laid_out(self, batch: int) -> RescaledPaths:
+        """A batch for `rescale`. If it is the only one, it is kept, so a worker simulates it once at most."""
+        paths = self._only_batch or RescaledPaths(
+            self, self.batches[batch], BlockOfClaims.drawn(self, self.batches[batch])
+        )
+        if len(self.batches) == 1:
+            self._only_batch = paths
+        return paths
+
+    def risks(self, year: int, workspace: Workspace) -> FloatArray:
+        """For each point of the pool, the size of its claims from this year on."""
+        records = workspace.get(f"risks/{points.start}" for points in self.costs.parcels)
+        return np.concatenate([record["risks"][:, year] for record in records])
+
     def stages(self) -> list[Stage]:
         measuring = measuring_stage("today's information", self.years, self._measure, self.cell.paths, rankings=1)
         return [*self.costs.stages(), measuring]
 
-    def _project(self, points: range, paths: range, workspace: Workspace, wanted: BoolArray | None) -> Iterator[Piece]:
-        cohorts = list(self.cohorts(points))
+    def _project(self, points: range, paths: range, workspace: Workspace) -> Iterator[Piece]:
+        cohorts = list(self.drawn_cohorts(points))
+        risks = np.zeros((0, self.years))
+        lays_out = self._keeps_the_index and len(self.batches) == 1 and len(points) == len(self.book)
+        blocks = []
         for world, streams, place in self.blocks(paths):
+            if lays_out:
+                blocks.append(BlockOfClaims(self, world))
             if self._keeps_the_index and points.start == 0:
                 at_each_years_start = world.market.index(after=slice(0, self.months, 12))
                 yield Piece(None, at_each_years_start, place, first_row=self.years)
             for cohort in cohorts:
                 exits = cohort.draw_exits(world, streams)
+                if lays_out:
+                    blocks[-1].add(cohort, exits)
                 yield Piece(cohort.point, cohort.future_costs(world, exits), place)
+            if self.pool and len(cohorts) < len(points):
+                pooled = self.pool.outer_costs(points, world, streams, is_by_year=True)
+                risks = pooled.risks
+                yield Piece(None, pooled.from_each_year, place)
+        if lays_out:
+            self._only_batch = RescaledPaths(self, paths, blocks)
+        if self.pool and paths.start == 0:
+            workspace.put(f"risks/{points.start}", {"risks": risks})
+
+    def _project_by_point(self, points: range, paths: range, workspace: Workspace) -> Iterator[Piece]:
+        """The first row alone, which is all that is allocated."""
+        cohorts = list(self.drawn_cohorts(points))
+        for world, streams, place in self.blocks(paths):
+            for cohort in cohorts:
+                yield Piece(cohort.point, cohort.cost(world, cohort.draw_exits(world, streams))[None], place)
+            if self.pool and len(cohorts) < len(points):
+                pooled = self.pool.outer_costs(points, world, streams, is_by_year=False)
+                for point, costs in zip(self.pool.among(points).tolist(), pooled.by_point, strict=True):
+                    yield Piece(point, costs[None], place)
 
     def _measure(self, year: int, workspace: Workspace) -> None:
         """Equations 9 and 11."""

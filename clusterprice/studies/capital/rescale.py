@@ -22,9 +22,9 @@ from clusterprice.risk.largest import outermost_ranks
 from clusterprice.risk.nodes import Nodes
 from clusterprice.risk.sample import Sample
 from clusterprice.risk.tail import Tail
-from clusterprice.stages.base import Stage, Workspace, measuring_stage, numbered
+from clusterprice.stages.base import Stage, Workspace, measuring_stage, numbered, pack
 from clusterprice.stages.prices import Bytes, Seconds
-from clusterprice.studies.capital.future import summarise
+from clusterprice.studies.capital.future import figures_over_nodes
 from clusterprice.studies.capital.outer import OuterPaths
 from clusterprice.studies.capital.rescaled_paths import NodeLosses, RescaledPaths
 
@@ -116,13 +116,13 @@ class Rescaling:
         nodes = AssetNodes.load(workspace, year)
         _, depth = outermost_ranks(self.tail)
         values = []
-        for losses in self._restart(self._only_batch, year, nodes):
+        for losses in self._restart(self._outer.laid_out(0), year, nodes):
             measure = losses.largest(depth).estimate(self.tail)
             values.append(_ClassValue(losses.members, losses.totals, measure))
         self._summarise(workspace, year, nodes, values)
 
     def _sketch(self, batch: int, workspace: Workspace) -> None:
-        paths = self._lay_out(batch)
+        paths = self._outer.laid_out(batch)
         ranks = sketch_ranks(self.tail, paths.batch)
         for year in self._later_years:
             nodes = AssetNodes.load(workspace, year)
@@ -140,7 +140,7 @@ class Rescaling:
         workspace.put(f"bracket/{year}", {"bounds": np.array(brackets)})
 
     def _tally(self, batch: int, workspace: Workspace) -> None:
-        paths = self._lay_out(batch)
+        paths = self._outer.laid_out(batch)
         touched = paths.sections.touched_by(paths.batch)
         for year in self._later_years:
             brackets = _load_brackets(workspace, year)
@@ -174,19 +174,13 @@ class Rescaling:
         tsl_by_class = [nodes.pick(value.measure) for value in values]
         reserve = Nodes.of_costs(_join_classes(reserve_by_class, survivor_shares), weights)
         tsl = Nodes.of_costs(_join_classes(tsl_by_class, survivor_shares), weights)
-        summarise(workspace, self._outer, year, reserve, tsl, capital=tsl - reserve)
+        figures = figures_over_nodes(reserve, tsl, tsl - reserve, self._outer.todays_tsl(workspace))
+        workspace.put(f"future/{year}", pack(figures))
 
     def _restart(self, paths: RescaledPaths, year: int, nodes: AssetNodes) -> Iterator[NodeLosses]:
         """The losses from the year's grid, for one class of survivors after another."""
         for members in paths.survivor_classes(year, self._classes):
             yield paths.restart(year, members, nodes.grid)
-
-    def _lay_out(self, batch: int) -> RescaledPaths:
-        return RescaledPaths(self._outer, self._outer.batches[batch])
-
-    @cached_property
-    def _only_batch(self) -> RescaledPaths:
-        return self._lay_out(0)
 
 
 class _Cost:

@@ -6,22 +6,60 @@ With the claims dropped into buckets by kink, one sweep down the sorted nodes gi
 path costs claims + nodes and not claims × nodes. The loops are in `sweeps`.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clusterprice.arrays import FloatArray, IntArray
-from clusterprice.randomness.streams import Purpose
+from clusterprice.projection.arguments import Exits
+from clusterprice.projection.cohort import Cohort
+from clusterprice.projection.world import World
+from clusterprice.randomness.streams import BLOCK, Purpose
 from clusterprice.risk.estimate import Sections
 from clusterprice.risk.largest import LargestLosses
 from clusterprice.studies.books.real_world import RealWorldPaths
 from clusterprice.studies.capital import kernels, sweeps
 
 
+class BlockOfClaims:
+    """A block of outer paths with the claims of the model points that have been added."""
+
+    def __init__(self, outer: RealWorldPaths, world: World) -> None:
+        self._outer = outer
+        self.index = world.market.index()
+        self.survivors = np.zeros((outer.years + 1, world.count), np.int64)
+        self._claims: list[tuple[NDArray[Any], ...]] = []
+
+    @classmethod
+    def drawn(cls, outer: RealWorldPaths, batch: range) -> Iterator["BlockOfClaims"]:
+        """Those of a batch, with all the model points."""
+        cohorts = list(outer.cohorts())
+        for world, streams, _ in outer.blocks(batch):
+            block = cls(outer, world)
+            for cohort in cohorts:
+                block.add(cohort, cohort.draw_exits(world, streams))
+            yield block
+
+    def add(self, cohort: Cohort, exits: Exits) -> None:
+        in_force = cohort.in_force(exits)
+        self.survivors[: cohort.years] += in_force[:-1]
+        puts = self._outer.puts_of(cohort)
+        discounted_fund = puts.fund * self._outer.discount[: cohort.months]
+        strikes = np.outer(puts.guarantees, puts.rolled_up / puts.fund)
+        self._claims.append(kernels.list_claims(exits.deaths, in_force[-1], discounted_fund, strikes))
+
+    def sorted_claims(self) -> tuple[NDArray[Any], ...]:
+        path, month, units, strike = map(np.concatenate, zip(*self._claims, strict=True))
+        return kernels.sort_claims(path, month, units, strike, self.index.shape[1], self._outer.years)
+
+
 class RescaledPaths:
     """A batch of paths, laid out for the kernels."""
 
-    def __init__(self, outer: RealWorldPaths, batch: range) -> None:
+    def __init__(self, outer: RealWorldPaths, batch: range, blocks_of_claims: Iterable[BlockOfClaims]) -> None:
         self.batch = batch
         self.sections = Sections(outer.cell.paths)
         self.section = self.sections.of(batch).astype(np.uint8)
@@ -29,21 +67,11 @@ class RescaledPaths:
         self._index = np.empty((len(batch), outer.months + 1))
         self._survivors = np.zeros((outer.years + 1, len(batch)), np.int64)
 
-        cohorts = list(outer.cohorts())
         blocks = []
-        for world, streams, place in outer.blocks(batch):
-            self._index[place] = world.market.index().T
-            claims = []
-            for cohort in cohorts:
-                exits = cohort.draw_exits(world, streams)
-                in_force = cohort.in_force(exits)
-                self._survivors[: cohort.years, place] += in_force[:-1]
-                puts = outer.puts_of(cohort)
-                discounted_fund = puts.fund * outer.discount[: cohort.months]
-                strikes = np.outer(puts.guarantees, puts.rolled_up / puts.fund)
-                claims.append(kernels.list_claims(exits.deaths, in_force[-1], discounted_fund, strikes))
-            path, month, units, strike = map(np.concatenate, zip(*claims, strict=True))
-            blocks.append(kernels.sort_claims(path, month, units, strike, world.count, outer.years))
+        for first, block in zip(range(0, len(batch), BLOCK), blocks_of_claims, strict=True):
+            self._index[first : first + BLOCK] = block.index.T
+            self._survivors[:, first : first + BLOCK] = block.survivors
+            blocks.append(block.sorted_claims())
         counts, self._month, self._units, self._strike = map(np.concatenate, zip(*blocks, strict=True))
         # The claims are in order of path and then year. This is where those of each path and year start.
         self._first = np.append(0, np.cumsum(counts))

@@ -13,7 +13,7 @@ from clusterprice.studies.books.formula import Formula
 from clusterprice.studies.capital.outer import OuterPaths
 from clusterprice.studies.capital.premium import technico_financial_premium
 from clusterprice.studies.capital.rescale import Rescaling
-from clusterprice.studies.capital.resimulate import Resimulation
+from clusterprice.studies.capital.resimulate import BIASES, Resimulation
 from clusterprice.studies.caveats import thin_tail
 from clusterprice.studies.variables import PROBABILITIES, variables
 
@@ -43,6 +43,8 @@ class CapitalStudy(Study):
             names += _BY_POINT
         if self._nested:
             names += [*_OVER_NODES, "reserve_gap"]
+        if isinstance(self._nested, Resimulation):
+            names += [*BIASES, *self.outer.sample_names]
         if self._cell.pricing:
             names.append("premium")
         return [*variables(*names), *self.outer.by_group(variables(*_BY_POINT))]
@@ -73,6 +75,9 @@ class CapitalStudy(Study):
             results.values |= {name: future[name] for name in _OVER_NODES}
             # The paper's check, eq. 33: both are estimates of the same mean.
             results.values["reserve_gap"] = future["reserve"] - initial["reserve"]
+            if isinstance(self._nested, Resimulation):
+                results.values |= {name: future[name] for name in BIASES} | self.outer.sample_results()
+                results.warnings += self._nested.warnings(future)
 
         reserve = Estimate.stack(figures["reserve"] for figures in by_information)
         tsl = Estimate.stack(figures["tsl"] for figures in by_information)
@@ -108,6 +113,8 @@ class CapitalStudy(Study):
             "capital_quantile": (tsl - reserve) * flat,
             "exceedance_probability": Sections(self._cell.paths).constant(0.0),
         }
+        if isinstance(self._nested, Resimulation):
+            today |= {name: today[name.removesuffix("_bias")] * 0 for name in BIASES}
         later = list(workspace.get(numbered("future", range(1, self.outer.years))))
         return {
             name: Estimate.stack([first, *(Estimate(record[name]) for record in later)])

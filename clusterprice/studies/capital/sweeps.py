@@ -74,6 +74,7 @@ class _Bucketed(NamedTuple):
     """Room for one path's claims."""
 
     bucket: NDArray[np.uint32]
+    kink: FloatArray
     level: FloatArray
     slope: FloatArray
 
@@ -223,7 +224,7 @@ def _prune(coarse: IntArray, coarse_losses: FloatArray, floor: FloatArray) -> tu
 
 @inline
 def _room_for(claims: int) -> _Bucketed:
-    return _Bucketed(np.empty(claims, np.uint32), np.empty(claims), np.empty(claims))
+    return _Bucketed(np.empty(claims, np.uint32), np.empty(claims), np.empty(claims), np.empty(claims))
 
 
 @inline
@@ -231,22 +232,24 @@ def _bucket_claims(claims: Claims, grid: Grid, path: int, bucketed: _Bucketed) -
     """Write into `bucketed` one path's claims that cost something at some node, and count them."""
     rebase = 1 / claims.equity[path, claims.start]
     lowest_bits = np.float64(grid.nodes[0]).view(np.int64)
-    found = 0
+    # Which claims pass is hard to foresee. So one that does not is written, and then written over.
+    found = np.uint32(0)
     for claim in range(np.uint64(claims.first[path]), np.uint64(claims.end[path])):
         growth = claims.equity[path, claims.month[claim]] * rebase
+        units = claims.units[claim] * claims.to_start
         kink = claims.strike[claim] / growth
-        if kink > grid.nodes[0]:
-            kink_bits = np.float64(kink).view(np.int64)
-            step = np.minimum((kink_bits - lowest_bits) >> grid.shift, len(grid.guide) - 1)
-            bucket = np.uint32(grid.guide[np.uint32(step)])
-            # The guide is seldom more than one node short, so the first step is taken without a branch.
-            bucket = np.uint32(bucket + (grid.nodes[bucket] < kink))
-            while grid.nodes[bucket] < kink:
-                bucket = np.uint32(bucket + 1)
-            units = claims.units[claim] * claims.to_start
-            slot = np.uint32(found)
-            bucketed.bucket[slot] = bucket
-            bucketed.level[slot] = units * claims.strike[claim]
-            bucketed.slope[slot] = units * growth
-            found += 1
-    return found
+        bucketed.kink[found] = kink
+        bucketed.level[found] = units * claims.strike[claim]
+        bucketed.slope[found] = units * growth
+        found = np.uint32(found + (kink > grid.nodes[0]))
+
+    for slot in range(found):
+        kink = bucketed.kink[slot]
+        step = np.minimum((np.float64(kink).view(np.int64) - lowest_bits) >> grid.shift, len(grid.guide) - 1)
+        bucket = np.uint32(grid.guide[np.uint32(step)])
+        # The guide is seldom more than one node short, so the first step is taken without a branch.
+        bucket = np.uint32(bucket + (grid.nodes[bucket] < kink))
+        while grid.nodes[bucket] < kink:
+            bucket = np.uint32(bucket + 1)
+        bucketed.bucket[slot] = bucket
+    return int(found)

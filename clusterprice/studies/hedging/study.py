@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from clusterprice.arrays import BoolArray, FloatArray
+from clusterprice.arrays import FloatArray
 from clusterprice.projection.cohort import Cohort
 from clusterprice.projection.world import World
 from clusterprice.randomness.streams import BLOCK, Streams
@@ -145,7 +145,7 @@ class HedgingStudy(Study):
             memory=size * months * self.paths.market_month_bytes,
         )
 
-    def _project(self, points: range, paths: range, workspace: Workspace, wanted: BoolArray | None) -> Iterator[Piece]:
+    def _project(self, points: range, paths: range, workspace: Workspace) -> Iterator[Piece]:
         blocks = list(self.paths.blocks(paths))
         whole_batch = World.join([block.world for block in blocks])
         for cohort in self.paths.cohorts(points):

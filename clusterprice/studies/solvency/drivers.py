@@ -40,13 +40,18 @@ class Drivers:
     @property
     def most(self) -> int:
         """The number of drivers to allow for, before any projection has shown which fields are needed."""
+        return self.of_the_market_alone + (MOST_FIELDS if may_need_fields(self._model) else 0)
+
+    @property
+    def of_the_market_alone(self) -> int:
+        """The number of drivers that are no fields."""
         model = self._model
         count = max(len(self._indices), 1)
         has_regimes = isinstance(model.cell.equity, RegimeSwitching)
         for has_it in (model.market.has_random_rates, has_regimes, model.needs.random_mortality):
             if has_it:
                 count += 1
-        return count + MOST_FIELDS if may_need_fields(model) else count
+        return count
 
     def directions(self, outcomes: World) -> list[FloatArray]:
         """By outcome, each of the quantities whose far ends a fit must reach."""
@@ -59,8 +64,14 @@ class Drivers:
 
     def of_the_market(self, point: int, outcomes: World) -> FloatArray:
         """By driver and outcome, for one of the book's model points."""
+        return self._for_a_mix(mix_of(self._model.book.holdings[point]), outcomes)
+
+    def of_the_book(self, outcomes: World) -> FloatArray:
+        """The same for all of its holdings together."""
+        return self._for_a_mix(self._mix_of_the_book, outcomes)
+
+    def _for_a_mix(self, mix: FloatArray, outcomes: World) -> FloatArray:
         market = outcomes.market
-        mix = mix_of(self._model.book.holdings[point])
         largest_index = np.einsum("f,fi->i", mix, self._weights).argmax()
         drivers = [np.log(np.einsum("f,fo->o", mix, market.funds(after=12)))]
         drivers += [np.log(market.index(number, after=12)) for number in self._indices if number != largest_index]

@@ -6,7 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterprice.arrays import FloatArray, IntArray, Record
-from clusterprice.risk.regression import Basis
+from clusterprice.risk.regression import Basis, solve_with_copies
+from clusterprice.stages.prices import Seconds
+
+COPIES = 16
+"""A copy of the fit differs from it as a fit to other draws would: other inner paths, and another pilot sample.
+
+The copies give the fit's error.
+"""
+
+
+class Fitted(NamedTuple):
+    """A proxy's costs for a parcel of model points, by outcome. They are discounted to today."""
+
+    first_year: FloatArray
+    later: FloatArray
+    moves: FloatArray
+    """By copy and outcome: how that copy of the fit would move their sum."""
 
 
 class Fit(NamedTuple):
@@ -27,6 +43,24 @@ class Fit(NamedTuple):
 
     def moves_at(self, drivers: FloatArray) -> FloatArray:
         return np.array([self.basis.predict(own, drivers) for own in self.moves])
+
+
+def basis_around(drivers: FloatArray, degree: int) -> Basis:
+    return Basis.around(drivers, degree, margin=0.3, leading=1)
+
+
+def fit_with_copies(basis: Basis, drivers: FloatArray, values: FloatArray) -> FloatArray:
+    """The coefficients, and then those of each copy. A copy has every sixteenth fitting point."""
+    weights = np.ones(len(values) // COPIES)
+    sums = []
+    for copy in range(COPIES):
+        own = np.arange(copy, len(values), COPIES)
+        sums.append(basis.sums(drivers[:, own], values[own], weights))
+    return solve_with_copies(np.array(sums))
+
+
+def fitting_seconds(terms: int) -> float:
+    return Seconds.PROXY_POINT + terms**3 * Seconds.PROXY_TERMS_CUBED
 
 
 def as_record(fits: Sequence[Fit]) -> Record:

@@ -4,26 +4,80 @@ With one fund and known rates, they are the outcomes at fixed ranks of its growt
 The outermost ones vary much between samples, and a polynomial that misfits moves with them.
 """
 
+import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from clusterprice.arrays import FloatArray, IntArray
+from clusterprice.projection.world import World
+from clusterprice.randomness.streams import Purpose
+from clusterprice.studies.solvency.drivers import Drivers
+from clusterprice.studies.solvency.fits import COPIES
+from clusterprice.studies.solvency.places import PILOT
+from clusterprice.studies.solvency.revaluation import Revaluation
 
 PILOT_PATHS = 20_000
+TEST_POINTS = 24
+TEST_SECTIONS = 20
+"""A test point's inner paths come in this many, to give its nested value an error."""
+_LEAST_FITTING_POINTS = 15 * COPIES
+_FITTING_POINTS_FOR_EACH_TERM = 7
+# The places of the pilot samples' streams.
+_FITTING_PILOT, _TEST_PILOT, _PILOTS_OF_THE_COPIES = range(3)
+# The outcomes reach this far each way, in normal score.
+_FITTING_REACH = 4.0
+_TEST_REACH = 3.0
 _KNOTS = 10
 # The outer knots leave this many points beyond them, so that noise in a single one cannot bend the spline's ends.
 _POINTS_BEYOND_THE_KNOTS = 6
 
 
-def spread_ranks(count: int, reach: float) -> IntArray:
+class Pilot:
+    """The outcomes of a fit with so many terms. They are spread evenly in normal score, to fit the tails well."""
+
+    def __init__(self, revaluation: Revaluation, drivers: Drivers, terms: int) -> None:
+        self._revaluation = revaluation
+        self._drivers = drivers
+        wanted = _FITTING_POINTS_FOR_EACH_TERM * terms
+        self.fitting_points = max(_LEAST_FITTING_POINTS, COPIES * math.ceil(wanted / COPIES))
+
+    @cached_property
+    def outcomes(self) -> World:
+        """The fitting points, and then the test points."""
+        fitting = self._spread_outcomes(_FITTING_PILOT, self._fitting_ranks)
+        testing = self._spread_outcomes(_TEST_PILOT, _spread_ranks(TEST_POINTS, _TEST_REACH))
+        return World.join([fitting, testing])
+
+    def others(self, drivers: FloatArray, liabilities: FloatArray) -> Iterator[tuple[FloatArray, FloatArray]]:
+        """See `_other_pilots`."""
+        generator = self._revaluation.streams.at(PILOT, _PILOTS_OF_THE_COPIES).generator(Purpose.RETURNS)
+        return _other_pilots(drivers, liabilities, self._fitting_ranks, generator)
+
+    @property
+    def _fitting_ranks(self) -> IntArray:
+        return _spread_ranks(self.fitting_points, _FITTING_REACH)
+
+    def _spread_outcomes(self, sample: int, ranks: IntArray) -> World:
+        """The outcomes at these ranks in a pilot sample that serves nothing else. The directions take turns."""
+        streams = self._revaluation.streams.at(PILOT, sample)
+        pilot = self._revaluation.simulate_outcomes(streams, range(PILOT_PATHS), "the proxy's pilot path")
+        orders = np.argsort(self._drivers.directions(pilot), axis=1)
+        # Each copy has every sixteenth point, and is to get all the directions.
+        places = np.arange(len(ranks))
+        turns = places % COPIES + places // COPIES
+        return pilot.take(orders[turns % len(orders), ranks])
+
+
+def _spread_ranks(count: int, reach: float) -> IntArray:
     """Ranks in a pilot sample, from 0, at even steps of normal score up to `reach` each way. The outermost repeat."""
     scores = np.linspace(-reach, reach, count)
     return np.asarray(ndtr(scores) * PILOT_PATHS).astype(np.int64)
 
 
-def other_pilots(
+def _other_pilots(
     drivers: FloatArray, liabilities: FloatArray, ranks: IntArray, generator: np.random.Generator
 ) -> Iterator[tuple[FloatArray, FloatArray]]:
     """Fitting points as other pilot samples would give them: their drivers, and their liabilities without noise.

@@ -6,6 +6,7 @@ The error that those paths cause is measured on a few *typical outcomes*, which 
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +18,9 @@ from clusterprice.products.with_profit.revaluation import InnerPaths, Revaluatio
 from clusterprice.products.with_profit.tables import WithProfitSolvencyCell
 from clusterprice.products.with_profit.valuation import RiskNeutralPaths, Valuation
 from clusterprice.randomness.streams import Streams
-from clusterprice.risk.estimate import Estimate
-from clusterprice.risk.nodes import tail_deviations
+from clusterprice.risk.estimate import ROUNDING, Estimate, Sections
+from clusterprice.risk.nodes import tail_measures
+from clusterprice.risk.resampling import half_sample_signs
 from clusterprice.stages.base import (
     Labels,
     Results,
@@ -42,6 +44,8 @@ _SCORES = np.linspace(-5, 5, 201)
 _SOLVENCY_RESULTS = (
     "solvency_var",
     "solvency_tvar",
+    "solvency_var_bias",
+    "solvency_tvar_bias",
     "solvency_index",
     "solvency_index_quantile",
     "risk_bearing_capital",
@@ -87,6 +91,12 @@ class WithProfitSolvencyStudy(Study):
         (tails,) = workspace.get(["tails"])
         results.values |= {name: Estimate(tails[name]) for name in _SOLVENCY_RESULTS}
         results.warnings += thin_tails(self._levels, self._cell.paths, "paths")
+        for measure in ("solvency_var", "solvency_tvar"):
+            if (np.abs(tails[f"{measure}_bias"][:, 0]) > Estimate(tails[measure]).error / 3 + ROUNDING).any():
+                results.warnings.append(
+                    f"the inner paths are so few that their noise biases {measure} by over a third of its standard "
+                    f"error, which leaves that out (see {measure}_bias); raise solvency.inner_paths"
+                )
         return results
 
     def outcomes(self, batch: int) -> FloatArray:
@@ -126,20 +136,43 @@ class WithProfitSolvencyStudy(Study):
         # Each typical outcome stands for those whose score is nearest to its own.
         borders = (_SCORES[1:] + _SCORES[:-1]) / 2
         weights = np.diff(ndtr(borders), prepend=0, append=1)
-        var_deviations, tvar_deviations = tail_deviations(typical_loss, weights, self._levels)
-        quantile_deviations, _ = tail_deviations(typical_index, weights, PROBABILITIES)
+        typical_var, typical_tvar = tail_measures(typical_loss, weights, self._levels)
+        typical_quantiles, _ = tail_measures(typical_index, weights, PROBABILITIES)
         mean_deviations = typical_index.weighted_sum(weights).deviations
 
         losses = stored_sample(workspace, "outcomes", len(self.batches), "loss", self._cell.paths)
         index = losses.negated()
         estimates = {
-            "solvency_var": losses.risk_measures("var", self._levels).with_error_from(var_deviations),
-            "solvency_tvar": losses.risk_measures("tvar", self._levels).with_error_from(tvar_deviations),
+            "solvency_var": losses.risk_measures("var", self._levels).with_error_from(typical_var.deviations),
+            "solvency_tvar": losses.risk_measures("tvar", self._levels).with_error_from(typical_tvar.deviations),
             "solvency_index": index.mean().with_error_from(mean_deviations),
-            "solvency_index_quantile": index.quantiles(PROBABILITIES).with_error_from(quantile_deviations),
+            "solvency_index_quantile": index.quantiles(PROBABILITIES).with_error_from(typical_quantiles.deviations),
             "risk_bearing_capital": self._todays_capital(today),
         }
-        workspace.put("tails", pack(estimates))
+        var_bias, tvar_bias = self._inner_biases(today, typical_bonus, weights)
+        workspace.put("tails", pack(estimates | {"solvency_var_bias": var_bias, "solvency_tvar_bias": tvar_bias}))
+
+    def _inner_biases(self, today: Valuation, bonus: Estimate, weights: FloatArray) -> tuple[Estimate, Estimate]:
+        """Those of the VaR and the TVaR: their mean on half samples of the replicates, less what they are on all.
+
+        The outcomes share their inner paths, so noise does not spread them out, and it leaves only a small bias.
+        """
+
+        def measures(signs: FloatArray) -> FloatArray:
+            def moved(estimate: Estimate) -> Estimate:
+                return estimate.shifted(np.einsum("...s,s->...", estimate.deviations, signs))
+
+            own = replace(today, terminal_bonus=moved(today.terminal_bonus), default_option=moved(today.default_option))
+            rate = self.inner.fair_bonus_rate(own.guaranteed_benefit_exact, own.terminal_bonus, own.default_option)
+            own = replace(own, fair_bonus_rate=rate or today.fair_bonus_rate)
+            loss = self._loss(own, self._typical_outcomes, moved(bonus))
+            return np.array([measure.value for measure in tail_measures(loss, weights, self._levels)])
+
+        signs = half_sample_signs(self._replicates.sections.count)
+        on_all = measures(np.zeros(signs.shape[1]))
+        gaps = np.stack([(measures(own) + measures(-own)) / 2 - on_all for own in signs], axis=-1)
+        biases = Sections(len(signs), len(signs)).mean(gaps)
+        return biases[0], biases[1]
 
     def _loss(self, today: Valuation, growth: FloatArray, bonus: Estimate) -> Estimate:
         """Minus the solvency index. It keeps as many deviations as `bonus` has: all, or none."""

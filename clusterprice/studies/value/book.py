@@ -23,17 +23,22 @@ class BookValueStudy(Study):
             horizon = last_payment(cell.book, cell.mortality)
             self._greeks = Greeks(self.model.market, cell.valuation.key_maturities, horizon)
         self.value = MarketValue(
-            self.model, cell.paths, Streams(cell.seed), greeks=self._greeks, cash_flows=cell.valuation.cash_flows
+            self.model,
+            cell.paths,
+            Streams(cell.seed),
+            greeks=self._greeks,
+            cash_flows=cell.valuation.cash_flows,
+            sample_size=cell.sample_size,
         )
         self._formula = Formula.where_it_holds("formula", self.model, self.model.risk_neutral)
 
     def variables(self) -> list[Variable]:
         of_the_book = variables(*PARTS, "liability", "insurer_value", *self._greek_names(), *self._names_by_year())
-        names = self.value.tests.names
+        names = self.value.tests.names + self.model.sample_names
         if self._formula:
             names += ["guarantee_value_exact", "fee_value_exact"]
         if self.model.is_a_file:
-            names += [f"{name}_by_point" for name in (*PARTS, "liability")]
+            names += self.value.names_by_point
         return [*of_the_book, *variables(*names), *self.model.by_group(of_the_book)]
 
     def coordinates(self) -> Mapping[str, Labels]:
@@ -56,7 +61,7 @@ class BookValueStudy(Study):
         estimates = self.value.results(workspace)
         estimates["insurer_value"] = estimates["liability"] * -1
         estimates["insurer_value_by_group"] = estimates["liability_by_group"] * -1
-        found: dict[str, Result] = {**estimates, **self.value.tests.exact()}
+        found: dict[str, Result] = {**estimates, **self.value.tests.exact(), **self.model.sample_results()}
         if self._formula:
             exact = self._formula.results(workspace)
             found |= {"guarantee_value_exact": exact.costs[0], "fee_value_exact": exact.fee_value}

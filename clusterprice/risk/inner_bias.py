@@ -1,0 +1,101 @@
+"""The bias that the noise of inner paths gives a tail; Gordy and Juneja (2010).
+
+Noise spreads a distribution out, and so moves its quantiles and tails, by an amount that goes as one over the number
+of inner paths. Half of those paths give twice as much. So a figure on halves, less the figure on all, is its bias.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from clusterprice.arrays import FloatArray
+from clusterprice.risk.estimate import ROUNDING, Estimate
+from clusterprice.risk.sample import Sample
+from clusterprice.risk.tail import Tail
+
+_WIDEST_BAND = 0.1
+
+
+@dataclass(frozen=True)
+class NestedSample:
+    """A value in each outcome: on all of its inner paths, and on each of two independent halves of them."""
+
+    whole: Sample
+    halves: tuple[Sample, Sample]
+
+    @classmethod
+    def of(cls, outcomes: int, read: Callable[[], Iterable[FloatArray]]) -> "NestedSample":
+        """`read` gives the outcomes in pieces, as for a `Sample`. Each piece has a row for the whole and each half."""
+
+        def sample_of(row: int) -> Sample:
+            return Sample(outcomes, lambda: (rows[row] for rows in read()))
+
+        return cls(sample_of(0), halves=(sample_of(1), sample_of(2)))
+
+    def bias_of_mean(self) -> Estimate:
+        return self._bias(self.whole.mean(), *(half.mean() for half in self.halves))
+
+    def bias_of_tvars(self, levels: Sequence[float]) -> Estimate:
+        return self._bias(*(sample.risk_measures("tvar", levels) for sample in (self.whole, *self.halves)))
+
+    def bias_of_quantiles(self, probabilities: Sequence[float]) -> Estimate:
+        """It is measured on the mean of a band around each, as a single quantile is too rough to show it."""
+        return self._bias(*(_band_means(sample, probabilities) for sample in (self.whole, *self.halves)))
+
+    def bias_of_share_above(self, threshold: Estimate) -> Estimate:
+        return self._bias(*(sample.share_above(threshold) for sample in (self.whole, *self.halves)))
+
+    def without_bias(self, figure: Estimate, bias: Estimate) -> Estimate:
+        """A mean, or quantiles in increasing order.
+
+        Where many values are the same, such as zero, a correction can overshoot. So a quantile that has no error is
+        left as it is, and none passes another or leaves the range of the values.
+        """
+        greatest, least = self.whole.ranked(np.array([1, self.whole.sections.paths]))
+        taken_off = Estimate(np.where(figure.error[..., None] > 0, bias.packed, 0.0))
+        corrected = (figure - taken_off).clipped(least, greatest)
+        if corrected.value.ndim:
+            np.maximum.accumulate(corrected.value, out=corrected.value)
+        return corrected
+
+    @staticmethod
+    def _bias(whole: Estimate, first_half: Estimate, second_half: Estimate) -> Estimate:
+        bias = (first_half + second_half) * 0.5 - whole
+        is_rounding = np.abs(bias.packed).max(axis=-1) <= ROUNDING * np.abs(whole.value)
+        return Estimate(np.where(is_rounding[..., None], 0.0, bias.packed))
+
+
+def measure_on_a_half(tail: Tail, losses: FloatArray) -> float:
+    """The measure on about half of the tail's paths, with twice the bias that it has on all.
+
+    A VaR and a CTE go by a whole number of paths. Where half of that is not whole, they lie between its neighbours.
+    """
+    paths = len(losses)
+    if tail.measure == "tvar":
+        return Tail("tvar", tail.level, paths).value(losses)
+    beyond = math.floor(tail.size) * paths / tail.paths
+    fewer = math.floor(beyond)
+    # The half path keeps rounding from taking a tail below its whole number.
+    below, above = (Tail(tail.measure, 1 - (count + 0.5) / paths, paths).value(losses) for count in (fewer, fewer + 1))
+    return below + (beyond - fewer) * (above - below)
+
+
+def is_in_doubt(bias: Estimate, figure: Estimate, spread: FloatArray) -> bool:
+    """Whether what the correction leaves could be a third of the figure's error.
+
+    That is of the second order: for normal losses, the square of the bias over the figure's distance from the mean.
+    """
+    is_real = np.abs(bias.value) > 2 * bias.error
+    return bool((is_real & (3 * bias.value**2 > figure.error * np.abs(spread))).any())
+
+
+def _band_means(sample: Sample, probabilities: Sequence[float]) -> Estimate:
+    """The mean of the quantiles near each probability."""
+    middle = np.array(probabilities)
+    reach = np.minimum(np.minimum(middle, 1 - middle) / 2, _WIDEST_BAND)
+    paths = sample.sections.paths
+    with_the_band = sample.totals_of_the_largest((1 - middle + reach) * paths)
+    above_it = sample.totals_of_the_largest((1 - middle - reach) * paths)
+    return (with_the_band - above_it) * np.asarray(1 / (2 * reach * paths))

@@ -1,0 +1,50 @@
+"""The one-year loss with every outcome revalued, on the inner paths that the scenario asks for."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from clusterprice.arrays import FloatArray
+from clusterprice.scenario.solvency import SolvencyCell
+from clusterprice.stages.base import Stage, Workspace
+from clusterprice.stages.prices import Bytes
+from clusterprice.studies.books.paths import BookPaths, Piece
+from clusterprice.studies.solvency.method import WHOLE, Method, Tails
+from clusterprice.studies.solvency.revaluation import Revaluation
+
+_BATCH = 500
+
+
+class EveryOutcome(Method):
+    def __init__(self, cell: SolvencyCell, revaluation: Revaluation, inner_paths: int) -> None:
+        super().__init__(cell, revaluation)
+        self._inner_paths = inner_paths
+        self.batches = self.batches_within_sections(_BATCH)
+        parcels, seconds = revaluation.parcels(len(self.batches[0]), inner_paths)
+        memory = revaluation.memory(parcels, len(self.batches[0])) + Bytes.LARGE_PART
+        self._paths = BookPaths("outcomes", 3, parcels, self.batches, self._project, seconds, memory)
+
+    def stages(self) -> list[Stage]:
+        return [*self._paths.stages(), self.measuring_stage("tails", self._measure)]
+
+    def costs(self, batches: Iterable[int], workspace: Workspace) -> Iterator[FloatArray]:
+        return (self._paths.values(workspace, [WHOLE], batch)[0] for batch in batches)
+
+    def stages_before_costs(self) -> list[Stage]:
+        return []
+
+    def recomputed(self, batch: int, workspace: Workspace) -> FloatArray:
+        return np.asarray(self._paths.recomputed(batch, workspace)[WHOLE])
+
+    def later_cost(self, batch: int, place: int, workspace: Workspace) -> float | None:
+        return self.revaluation.later_cost(self.batches[batch], place, self._inner_paths, workspace)
+
+    def _project(self, points: range, paths: range, workspace: Workspace) -> Iterator[Piece]:
+        everywhere = np.arange(len(paths))
+        yield Piece(None, self.revaluation.costs(points, paths, everywhere, self._inner_paths, workspace))
+
+    def _measure(self, part: int, workspace: Workspace) -> None:
+        def read() -> Iterator[FloatArray]:
+            return (self._paths.values(workspace, range(3), batch) for batch in range(len(self.batches)))
+
+        workspace.put("tails", Tails(self.cell, read, self.revaluation.today.liability(workspace)).record())
