@@ -12,8 +12,8 @@ import numpy as np
 import polars as pl
 from gaspatchio import ActuarialFrame
 
-# So many paths at a time keep its lists in the processor's cache, which was the quickest.
-PATHS_AT_ONCE = int(sys.argv[2]) if len(sys.argv) > 2 else 20
+# From 100 paths at a time to all 1,000 it is equally quick, and with fewer it is slower.
+PATHS_AT_ONCE = 200
 
 
 def by_policy(given):

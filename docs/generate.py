@@ -64,9 +64,8 @@ def _keys(fields):
 def _row(key, field):
     default = "required" if field.is_required() else field.get_default(call_default_factory=True)
     default = default if field.is_required() else "" if default is None or tables_in(field) else f"`{show(default)}`"
-    allowed = (
-        "a table" if tables_in(field) else ", ".join(f"`{word}`" for word in choices_of(field)) or bounds_of(field)
-    )
+    words = ", ".join(f"`{word}`" for word in choices_of(field))
+    allowed = "a table" if tables_in(field) else ", or ".join(filter(None, [words, bounds_of(field)]))
     return [f"`{key}`", default, allowed, field.description or ""]
 
 

@@ -39,11 +39,14 @@ def test_each_half_of_a_sample_counts_every_point_once_on_average(book):
         assert (np.abs(counts.mean(axis=0) - 1) <= 4.5 * counts.std(axis=0) / np.sqrt(len(samples))).all()
 
 
-@given(st.integers(2, 300), st.integers(1, 400), st.integers(0, 99))
+@given(st.integers(2, 5) | st.integers(2, 300), st.integers(1, 400), st.integers(0, 99))
 def test_a_sample_is_no_larger_than_asked_and_has_finite_weights(book, count, points, seed):
     generator = np.random.default_rng(seed)
     risks = generator.pareto(0.5, points) * generator.integers(0, 2, points)
-    sample = Sampler.of(book, count, np.arange(points), risks).draw(generator)
+    sampler = Sampler.of(book, count, np.arange(points), risks)
+    assert (np.diff(sampler.reached, prepend=0) > 0).all(), "every point has a chance"
+    assert len(sampler.certain) + len(sampler.others) == points
+    sample = sampler.draw(generator)
     assert 1 <= len(sample.points) <= count
     assert (np.isfinite(sample.weights) & (sample.weights > 0)).all()
 
@@ -63,8 +66,17 @@ def test_a_sampled_value_is_the_books_in_every_group(puts):
     assert results["discounted_cash_flow"].value.sum() == pytest.approx(results["liability"].value)
 
 
+def test_a_small_group_keeps_its_other_policies_beside_a_dominant_one(tmp_path):
+    puts = ManyPuts(tmp_path, count=100)
+    rows = ["small,110,110,2,1"] + ["small,3,3,2,1"] * 29
+    with (tmp_path / "puts.csv").open("a") as file:
+        file.write("\n" + "\n".join(rows))
+    whole, sampled = (compute(fair_value(puts, sampling={"model_points": count})) for count in ("all", 20))
+    assert_near(sampled["liability_by_group"].less_paired(whole["liability_by_group"])[-2:], 0)
+
+
 def test_a_sampled_value_of_every_rider_is_the_whole_books(tmp_path):
-    document = annuity_book.scenario_of(tmp_path / "book.csv", annuity_book.policy_columns(150))
+    document = annuity_book.scenario_of(tmp_path / "book.csv", annuity_book.policy_columns(200))
     document |= {"study": "fair-value", "paths": 512, "valuation": {"greeks": False}}
     whole = compute(document)
     sampled = compute(document | {"sampling": {"model_points": 40}})
@@ -90,6 +102,16 @@ def test_the_output_says_so_and_a_path_is_explained(puts, tmp_path):
     assert explained.steps["Month"][-1] == "Its samples, less the whole book"
 
 
+def test_a_number_can_be_swept_beside_all(tmp_path):
+    puts = ManyPuts(tmp_path, count=60)
+    document = fair_value(puts, paths=64, sampling=None, sweep={"sampling.model_points": [10, "all"]})
+    results = run(document, tmp_path / "store")
+    assert results["sampling.model_points"].values.tolist() == ["10", "all"]
+    assert "stood in for the book in some cells" in " ".join(clusterprice.show(results).split())
+    where = {"sampling.model_points": 10}
+    assert clusterprice.explain(tmp_path / "store", path=0, select=where, product=tmp_path / "put.py").path == 0
+
+
 def test_by_default_only_inner_simulations_of_a_large_book_take_samples(puts, tmp_path):
     capital = {"study": "capital", "solvency": None, "capital": {"measure": "tvar", "level": 0.9, "inner_paths": 10}}
     assert validate(puts.scenario()).sample_size == 200
@@ -103,4 +125,4 @@ def test_by_default_only_inner_simulations_of_a_large_book_take_samples(puts, tm
     ):
         assert validate(document).sample_size is None
     idle = Scenario(puts.scenario(**capital, sampling={"model_points": 50}))
-    assert any("sampling.model_points has no effect" in warning for warning in idle.warnings)
+    assert any("sampling.model_points has no effect" in note for note in idle.notes)

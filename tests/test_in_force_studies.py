@@ -63,7 +63,7 @@ def test_an_outcome_on_shared_inner_paths_is_what_its_own_restart_gives(tmp_path
     revaluation = study(whole_book(tmp_path, **STUDIES["nested"])).revaluation
     model = revaluation.model
     year = revaluation.first_year(range(4), revaluation.outcomes(range(5)))
-    (inner,) = revaluation.inner_values(year, np.arange(5), Draws(Streams(3), Sections(40), even_motions=0))
+    (inner,) = revaluation.inner_values(year, np.arange(5), Draws(Streams(3), Sections(40), sobol_motions=0))
     shared = inner.values.mean(axis=-1)
     for outcome in range(5):
         own_paths = model.world(model.risk_neutral, Streams(3).at(0), 40, year.world.market.state(1, outcome))

@@ -102,14 +102,14 @@ def test_noisy_inner_paths_are_multiplied_until_their_bias_is_small(few_puts, mo
 
 def spoil_the_proxy(monkeypatch, spreads):
     """It gets noise of so many times the spread of the costs."""
-    costs = BookProxy.costs
+    ranking = BookProxy.ranking
 
-    def spoilt(proxy, points, outcomes, workspace):
-        fitted = costs(proxy, points, outcomes, workspace)
+    def spoilt(proxy, outcomes, workspace):
+        sound = ranking(proxy, outcomes, workspace)
         noise = np.random.default_rng(outcomes.numbers[0]).standard_normal(outcomes.count)
-        return fitted._replace(later=fitted.later + spreads * fitted.later.std() * noise)
+        return sound._replace(by_proxy=sound.by_proxy + spreads * sound.by_proxy.std() * noise)
 
-    monkeypatch.setattr(BookProxy, "costs", spoilt)
+    monkeypatch.setattr(BookProxy, "ranking", spoilt)
 
 
 @pytest.mark.parametrize(("spreads", "is_warned_of"), [(0.8, False), (5, True)])
@@ -124,11 +124,55 @@ def test_a_poor_ranking_widens_the_margin_or_gets_a_warning(few_puts, spreads, i
         assert abs(poor.values["loss_var"].value - good["loss_var"].value) < good["loss_var"].error / 2
 
 
+GAP_RISK = """
+from typing import NamedTuple
+from clusterprice import Payments
+
+class Terms(NamedTuple):
+    fund: float
+    paid_at_once: float
+
+class State(NamedTuple):
+    fund: float
+    owed: float
+
+def start(terms):
+    return State(terms.fund, 0.0)
+
+def step(state, terms, month):
+    fund = state.fund * month.growth
+    claim = 100.0 if month.growth < 0.825 else 0.0
+    owed = state.owed + (1 - terms.paid_at_once) * claim
+    at_end = max(100 - fund, 0.0) + owed if month.is_last else 0.0
+    return State(fund, owed), Payments(on_survival=terms.paid_at_once * claim, at_end=at_end)
+"""
+
+
+@pytest.mark.parametrize("paid_at_once", [0.0, 1.0])
+def test_a_rare_fall_within_the_year_is_not_missed(few_puts, paid_at_once, tmp_path):
+    """It comes in one year of 200, so some seeds have it among their fitting points and some do not."""
+    (tmp_path / "gap.py").write_text(GAP_RISK)
+    contract = {"type": "python", "file": str(tmp_path / "gap.py"), "term": 2, "paid_at_once": paid_at_once}
+    document = few_puts.scenario(paths=10_000, contract=contract, portfolio={"lives": 1, "age": 50, "fund": 100.0})
+    for seed in range(4):
+        found = compute(changed(document, seed=seed))["loss_tvar"]
+        every_outcome = compute(changed(document, seed=seed, solvency__inner_paths=128))["loss_tvar"]
+        assert abs(found.value - every_outcome.value) < every_outcome.error / 3
+
+
 def test_a_book_with_no_risk_has_no_loss_and_needs_one_round(few_puts):
     results = compute(few_puts.scenario(equity={"model": "gbm", "drift": 0.03, "volatility": 0.0}))
     assert results["inner_paths_exact"] == tail_first.FIRST_INNER_PATHS
     for name in ("loss_var", "loss_tvar", "loss_quantile", "allocated_tvar"):
         assert results[name].value == pytest.approx(0, abs=1e-7)
+
+
+def test_samples_of_a_certain_loss_get_a_warning_and_no_more_rounds(tmp_path):
+    puts = ManyPuts(tmp_path, count=60)
+    certain = {"model": "gbm", "drift": -0.5, "volatility": 0.0}
+    results = study(puts.scenario(paths=300, equity=certain, solvency__levels=[0.9], **SAMPLES_OF_40)).compute()
+    assert results.values["inner_paths_exact"] == tail_first.FIRST_INNER_PATHS
+    assert any('set sampling.model_points = "all"' in warning for warning in results.warnings)
 
 
 @pytest.mark.parametrize("market", ["several funds", "regimes"])
@@ -180,11 +224,14 @@ def test_samples_of_a_mid_sized_book_give_what_all_of_it_does(tmp_path):
 
 
 @pytest.mark.slow
-def test_errors_are_honest_and_there_is_no_bias(tmp_path, monkeypatch):
-    """Fewer inner paths than the engine would take are quicker, and put more of their noise into the errors."""
-    monkeypatch.setattr(tail_first, "FIRST_INNER_PATHS", 32)
+@pytest.mark.parametrize(
+    "changes",
+    [{"sampling": {"model_points": "all"}}, {"sampling": {"model_points": 30}, "solvency__inner_paths": 32}],
+    ids=["the tail first", "samples"],
+)
+def test_errors_are_honest_and_there_is_no_bias(changes, tmp_path):
     puts = ManyPuts(tmp_path, count=100)
-    document = puts.scenario(paths=3000, sampling={"model_points": 16})
+    document = puts.scenario(paths=3000, **changes)
     runs = [compute(changed(document, seed=seed)) for seed in range(50)]
     exact = {
         "loss_var": puts.losses(0.99).sum(),

@@ -83,6 +83,29 @@ def test_one_huge_life_keeps_its_own_deaths(tmp_path):
     assert compute(document)["tsl_quantile"].value[1:, 9] == pytest.approx(10_000, rel=0.002)
 
 
+def test_the_only_life_with_anything_at_risk_keeps_its_own_deaths(tmp_path):
+    document = deaths_alone(portfolio__fund=100.0, portfolio__lives=1200)
+    assert study(dealt(document, tmp_path, 1200, "1,100.0,1000.0\n")).outer.drawn.tolist() == [1200]
+
+
+def test_a_pool_of_very_few_deaths_gets_a_warning(tmp_path):
+    for age, is_warned_of in ((20, True), (80, False)):
+        document = dealt(deaths_alone(paths=100, capital__inner_paths=10, portfolio__age=age), tmp_path, 200)
+        warnings = study(document).compute().warnings
+        assert any("depend on very few deaths" in warning for warning in warnings) == is_warned_of
+
+
+def test_the_noise_that_samples_give_the_capital_of_each_node_is_seen(tmp_path):
+    """The deaths are so many that all nodes need nearly the same capital, but each sample measures it anew."""
+    amounts = np.random.default_rng(1).lognormal(0, 0.6, 300)
+    rows = "".join(f"20,1.0,{1 + amount}\n" for amount in amounts)
+    results = study(dealt(deaths_alone(contract__term=2, capital__inner_paths=4000), tmp_path, 10, rows)).compute()
+    quantiles = results.values["capital_quantile"].value[1]
+    biases = results.values["capital_quantile_bias"].value[1]
+    assert biases[-5] - biases[4] > (quantiles[-5] - quantiles[4]) / 3
+    assert any("capital_quantile" in warning for warning in results.warnings)
+
+
 def test_samples_of_every_rider_give_what_the_whole_book_does(tmp_path):
     header, *rows = (line.partition(",")[2] for line in BOOK.splitlines())
     document = whole_book(tmp_path, "\n".join([header, *rows * 4]), study="capital", paths=60)
@@ -106,10 +129,17 @@ def test_a_tail_on_few_paths_loses_most_of_its_bias(measure, paths):
 
 
 def test_the_bias_of_few_inner_paths_is_reported_and_taken_off():
-    few, many = (compute(cohort(paths=1000, contract__term=2, capital__inner_paths=count)) for count in (20, 2000))
-    gap = few["tsl"].less_paired(many["tsl"])[1, 1]
-    assert_near(gap, 0)
-    assert few["tsl_bias"].value[1] < -2 * gap.error
+    """The cost at a node is binomial, so its TVaR is known. Twenty inner paths leave two in the tail."""
+    document = deaths_alone(paths=600, contract__term=2, capital__inner_paths=20, portfolio__lives=2000)
+    results = compute(document)
+    (lives,) = study(document).outer.cohorts()
+    in_force = round(lives.lives * np.exp(-lives.hazard[:12].sum()))
+    deaths = stats.binom(in_force, -np.expm1(-lives.hazard[12:].sum()))
+    exact = deaths.ppf(0.9 + (np.arange(10_000) + 0.5) / 100_000).mean()
+    corrected = results["tsl"][1, 1]
+    uncorrected = corrected + results["tsl_bias"][1]
+    assert_near(corrected, exact, errors=3)
+    assert exact - uncorrected.value > 4 * uncorrected.error
 
 
 def test_tasks_give_the_same_bits_and_a_path_is_explained(tmp_path, monkeypatch):

@@ -52,14 +52,14 @@ def test_steps_with_other_components_are_still_independent_standard_normals(mont
 
 @given(st.integers(2, 5000), st.integers(1, 40))
 def test_each_path_is_in_one_group_that_keeps_to_its_section(paths, sections):
-    draws = Draws(Streams(1), Sections(paths, sections), even_motions=0)
+    draws = Draws(Streams(1), Sections(paths, sections), sobol_motions=0)
     groups = [group for block in draws.blocks() for group in draws.sample_groups(block.paths)]
     assert [path for group in groups for path in group] == list(range(paths))
     assert all(len(group) <= 16 and len(set(draws.sections.of(group))) == 1 for group in groups)
 
 
 def test_a_run_that_spans_blocks_is_one_set_of_points():
-    draws = Draws(Streams(1), Sections(4096, 2), even_motions=2)
+    draws = Draws(Streams(1), Sections(4096, 2), sobol_motions=2)
     first = np.hstack([block.streams.components[1, 0] for block in draws.blocks()])
     for run in np.split(first, 4):
         assert len(np.unique(np.floor(stats.norm.cdf(run) * 1024))) == 1024

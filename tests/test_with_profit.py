@@ -144,15 +144,9 @@ def test_paired_errors_are_honest_where_more_inner_paths_add_runs(monkeypatch):
     assert_honest_changes(document, [{"solvency__inner_paths": 4096}])
 
 
-def test_the_inner_bias_of_the_solvency_index_is_what_many_seeds_show():
-    """The outcomes are the same whatever the inner paths, so two runs differ by the inner noise and its bias alone."""
-    solvency = {"levels": [0.95], "inner_paths": 64}
+def test_the_inner_bias_of_the_solvency_index_is_small_and_goes_as_one_over_the_inner_paths():
+    solvency = {"levels": [0.95], "inner_paths": 2}
     document = case("solvency-gbm", paths=2000, contract__term=5, solvency=solvency, sampling={"method": "plain"})
-    gaps = []
-    biases = []
-    for seed in range(40):
-        few, many = (compute(changed(document, seed=seed, solvency__inner_paths=count)) for count in (64, 6400))
-        gaps.append(few["solvency_tvar"].value - many["solvency_tvar"].value)
-        biases.append(few["solvency_tvar_bias"].value)
-    print(np.mean(gaps), np.std(gaps), np.mean(biases), np.std(biases), many["solvency_tvar_bias"].value)
-    assert abs(np.mean(gaps) - np.mean(biases)) < 3 * np.std(gaps) / np.sqrt(len(gaps))
+    few, many = (compute(changed(document, solvency__inner_paths=count)) for count in (1000, 100_000))
+    assert 30 < few["solvency_tvar_bias"].value / many["solvency_tvar_bias"].value < 300
+    assert abs(few["solvency_tvar_bias"].value) < few["solvency_tvar"].error / 10

@@ -105,7 +105,9 @@ def _too_large_to_draw(sizes: FloatArray, count: int) -> IntArray:
     largest_first = np.argsort(-sizes, kind="stable")
     this_and_the_smaller = np.cumsum(sizes[largest_first[::-1]])[::-1]
     taken = 0
-    while taken < count // 2 and sizes[largest_first[taken]] * (count - taken) >= this_and_the_smaller[taken]:
+    # The rest need a stratum, which is two draws.
+    most = min(count // 2, count - 2)
+    while taken < most and sizes[largest_first[taken]] * (count - taken) >= this_and_the_smaller[taken]:
         taken += 1
     return largest_first[:taken]
 

@@ -38,13 +38,13 @@ class Block(NamedTuple):
 class Draws:
     streams: Streams
     sections: Sections
-    even_motions: int
+    sobol_motions: int
     """How many of the market's Brownian motions take Sobol points. With none, the draws are plain."""
 
     @classmethod
-    def of_a_value(cls, streams: Streams, paths: int, even_motions: int) -> "Draws":
+    def of_a_value(cls, streams: Streams, paths: int, sobol_motions: int) -> "Draws":
         """Longer runs are more even, so Sobol points come in fewer sections."""
-        return cls(streams, Sections(paths, REPLICATES if even_motions else SECTIONS), even_motions)
+        return cls(streams, Sections(paths, REPLICATES if sobol_motions else SECTIONS), sobol_motions)
 
     def blocks(self, paths: range | None = None) -> Iterator[Block]:
         """Those of all paths, or of some that begin on a block's edge."""
@@ -52,7 +52,7 @@ class Draws:
         for first in paths[::BLOCK]:
             own_paths = range(first, min(first + BLOCK, paths.stop))
             streams = self._own_streams.at(first // BLOCK)
-            if self.even_motions:
+            if self.sobol_motions:
                 streams = replace(streams, components=self._components(own_paths))
             yield Block(streams, own_paths)
 
@@ -70,7 +70,7 @@ class Draws:
     @property
     def _own_streams(self) -> Streams:
         """Sobol paths move to other sections as their number changes, so it is part of their place."""
-        return self.streams.at(_SOBOL, self.sections.paths) if self.even_motions else self.streams
+        return self.streams.at(_SOBOL, self.sections.paths) if self.sobol_motions else self.streams
 
     def _by_section(self, paths: range) -> Iterator[tuple[range, range]]:
         """Each section that has some of these paths, with those that it has."""
@@ -80,8 +80,8 @@ class Draws:
 
     def _components(self, paths: range) -> FloatArray:
         """By motion, component and path. The first dimensions are the most even, so the motions take them in turn."""
-        components = min(max(_DIMENSIONS // self.even_motions, 1), _MOST_COMPONENTS)
-        dimensions = components * self.even_motions
+        components = min(max(_DIMENSIONS // self.sobol_motions, 1), _MOST_COMPONENTS)
+        dimensions = components * self.sobol_motions
         normals = []
         for section, within in self._by_section(paths):
             first_run = within.start - (within.start - section.start) % _LONGEST_RUN
@@ -90,5 +90,5 @@ class Draws:
                 wanted = slice(max(within.start - first, 0), min(within.stop - first, points))
                 generator = self._own_streams.at(first).generator(Purpose.SCRAMBLING)
                 normals.append(scrambled_normals(generator, dimensions, points, wanted))
-        by_component = np.hstack(normals).reshape(components, self.even_motions, len(paths))
+        by_component = np.hstack(normals).reshape(components, self.sobol_motions, len(paths))
         return np.ascontiguousarray(by_component.swapaxes(0, 1))

@@ -80,7 +80,9 @@ def _scenario_at(scenario: Document, axis: str, label: Any) -> Document:
     if axis == "variant":
         changes = scenario["variants"].get(label, {})
         return overlay(without(scenario, ["variants"]), changes)
-    return with_value(without(scenario, ["sweep", axis]), axis.split("."), label)
+    # A number that is swept beside a word is labelled by its text.
+    swept = {str(value): value for value in scenario["sweep"][axis]}
+    return with_value(without(scenario, ["sweep", axis]), axis.split("."), swept.get(label, label))
 
 
 def _without_empty_parts(cell: xr.Dataset) -> xr.Dataset:

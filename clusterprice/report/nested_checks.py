@@ -9,8 +9,9 @@ from clusterprice.report.numbers import exact
 
 def sample_remarks(results: xr.Dataset) -> Iterator[str]:
     if "sample_size_exact" in results and results["sample_size_exact"].notnull().any():
+        where = "" if results["sample_size_exact"].notnull().all() else " in some cells"
         yield (
-            f"Samples of {most_of(results, 'sample_size_exact')} model points stood in for the book. "
+            f"Samples of {most_of(results, 'sample_size_exact')} model points stood in for the book{where}. "
             "The standard errors include that sampling."
         )
 
@@ -28,8 +29,8 @@ def bias_check(
     largest = in_errors.argmax()
     fate = "has been taken off" if is_taken_off else "is left in it"
     yield (
-        f"Check: the noise of the inner paths biased the {subject} by at most {in_errors.flat[largest]:.2g} standard "
-        f"errors ({exact(float(bias.values.flat[largest]))}). That {fate}."
+        f"Check: the largest bias from the inner paths in the {subject} is {exact(float(bias.values.flat[largest]))}, "
+        f"which is {in_errors.flat[largest]:.2g} times its standard error. That {fate}."
     )
 
 

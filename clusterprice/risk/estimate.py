@@ -105,6 +105,9 @@ class Estimate:
         packed[..., : other.packed.shape[-1]] -= other.packed
         return Estimate(packed)
 
+    def plus_paired(self, other: "Estimate") -> "Estimate":
+        return self.less_paired(other * -1)
+
     def condensed(self) -> "Estimate":
         """The estimate with its standard error as its one deviation: small to store, but unfit to be combined."""
         return Estimate.of(self.value, self.error[..., None])

@@ -48,17 +48,18 @@ class NestedSample:
         return self._bias(*(sample.share_above(threshold) for sample in (self.whole, *self.halves)))
 
     def without_bias(self, figure: Estimate, bias: Estimate) -> Estimate:
-        """A mean, or quantiles in increasing order.
+        """Where many values are the same, such as zero, a correction can overshoot.
 
-        Where many values are the same, such as zero, a correction can overshoot. So a quantile that has no error is
-        left as it is, and none passes another or leaves the range of the values.
+        So a figure that has no error is left as it is, and none leaves the range of the values.
         """
         greatest, least = self.whole.ranked(np.array([1, self.whole.sections.paths]))
         taken_off = Estimate(np.where(figure.error[..., None] > 0, bias.packed, 0.0))
-        corrected = (figure - taken_off).clipped(least, greatest)
-        if corrected.value.ndim:
-            np.maximum.accumulate(corrected.value, out=corrected.value)
-        return corrected
+        return (figure - taken_off).clipped(least, greatest)
+
+    def corrected_quantiles(self, quantiles: Estimate, probabilities: Sequence[float]) -> Estimate:
+        """Those at increasing probabilities, without their bias. None passes another."""
+        corrected = self.without_bias(quantiles, self.bias_of_quantiles(probabilities))
+        return Estimate.of(np.maximum.accumulate(corrected.value), corrected.deviations)
 
     @staticmethod
     def _bias(whole: Estimate, first_half: Estimate, second_half: Estimate) -> Estimate:

@@ -137,11 +137,6 @@ class BookCell(Cell):
             # With their deflators, real-world paths give a fair value too.
             if isinstance(index, OutsidePaths) and not (market.has_random_rates and self.study == "fair-value"):
                 remarks += index.warnings(self.study)
-        size = self.sampling_in_use.model_points
-        if isinstance(size, int) and size < len(book) and not self.sample_size:
-            remarks.append(
-                'sampling.model_points has no effect: only fair-value, solvency and nested = "resimulate" take samples'
-            )
         if isinstance(self.contract, PythonContract):
             remarks += self._idle_payments(self.contract)
             for name in self.contract.unread_terms:
@@ -192,6 +187,9 @@ class BookCell(Cell):
             idle["portfolio.fund"] = has_a_column
         if "fund" not in self.book.terms and not self.assumptions.needs_of(self.book).several_funds:
             idle["portfolio.fund"] = idle["portfolio.fund_multiplier"] = ("the product's Terms has no fund", "")
+        size = self.sampling_in_use.model_points
+        if isinstance(size, int) and size < len(self.book) and not self.sample_size:
+            idle["sampling.model_points"] = ('only fair-value, solvency and nested = "resimulate" take samples', "")
 
         if groups and len(groups) == len(self.book.group_labels):
             for key in set.intersection(*(group.keys_overridden for group in groups.values())):

@@ -17,7 +17,7 @@ class BookSampling(Parameters):
     method: Literal["sobol", "plain"] = Field("sobol", description="Sobol points need far fewer paths")
     model_points: Literal["all"] | Annotated[int, Field(ge=_FEWEST_POINTS), Whole] | None = Field(
         None,
-        description=f"Or the size of each sample of the book, from {_FEWEST_POINTS} up. Without it, only inner "
+        description="The size of each sample of the book. Without it, only inner "
         f"simulations take samples, and only of a book of over {LARGEST_UNSAMPLED_BOOK:,} model points",
     )
 

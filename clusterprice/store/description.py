@@ -42,7 +42,8 @@ def _describe(manifest: Manifest, cautions: list[str]) -> dict[str, bytes]:
     group = zarr.create_group(documents, zarr_format=3, attributes={**provenance, "warnings": cautions})
     lengths = {name: len(dimension.labels) for name, dimension in manifest.dimensions.items()}
     for name, dimension in manifest.dimensions.items():
-        is_text = isinstance(dimension.labels[0], str)
+        # A key that takes a number or a word has all its labels as text.
+        is_text = any(isinstance(label, str) for label in dimension.labels)
         labels = np.array(dimension.labels, dtype=np.dtypes.StringDType() if is_text else None)
         attributes = dimension.model_dump(exclude={"labels"})
         group.create_array(

@@ -32,6 +32,8 @@ _PATH_MONTHS_IN_A_BATCH = 2_400_000
 _MOST_PATHS_IN_A_BATCH = 20_000
 # A group of policies has at least so many draws in each sample, however small it is.
 _FEWEST_OF_A_GROUP = 2
+# Setting up a group's samples would take longer than valuing so many model points.
+_LARGEST_WHOLE_GROUP = 20
 
 
 class _Parcel(NamedTuple):
@@ -76,7 +78,7 @@ class MarketValue:
         self._cash_flows = cash_flows
         self._kind = kind
         self._is_sampled = sample_size is not None
-        self.draws = Draws.of_a_value(streams, paths, model.even_motions)
+        self.draws = Draws.of_a_value(streams, paths, model.sobol_motions)
         self._sections = self.draws.sections
         self.tests = MartingaleTests(model)
         # Where a single block has all the paths, it is kept for the worker's next parcels.
@@ -195,7 +197,7 @@ class MarketValue:
 
     def _shares(self, parcel: _Parcel, block: Block) -> list[_Share]:
         model = self._model
-        if parcel.sample_size is None:
+        if parcel.sample_size in (None, len(parcel.points)):
             return [_Share(None, parcel.points, model.policies(parcel.points))]
         shares = []
         for paths in self.draws.sample_groups(block.paths):
@@ -298,5 +300,7 @@ def _parcels_to_sample(model: BookModel, sample_size: int) -> list[_Parcel]:
     parcels = []
     for group, points in enumerate(model.book.points_by_group()):
         share = amounts[points].sum() / amounts.sum() if amounts.any() else 0.0
-        parcels.append(_Parcel(group, points, max(round(share * sample_size), _FEWEST_OF_A_GROUP)))
+        count = max(round(share * sample_size), _FEWEST_OF_A_GROUP)
+        is_valued_whole = len(points) <= max(count, _LARGEST_WHOLE_GROUP) and bool(model.book.group_labels)
+        parcels.append(_Parcel(group, points, len(points) if is_valued_whole else count))
     return parcels

@@ -62,7 +62,7 @@ class BookModel:
         return World.simulate(market, self.cell.mortality, streams, self.months - 12 * start.year, paths, start, kind)
 
     @cached_property
-    def even_motions(self) -> int:
+    def sobol_motions(self) -> int:
         """How many Brownian motions of a risk-neutral path take Sobol points. Outside scenarios are what they are."""
         if self.cell.sampling_in_use.method == "plain" or self.market.is_from_outside:
             return 0

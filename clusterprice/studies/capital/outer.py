@@ -16,6 +16,9 @@ from clusterprice.studies.books.real_world import RealWorldPaths
 from clusterprice.studies.capital.pool import Pool
 from clusterprice.studies.capital.rescaled_paths import BlockOfClaims, RescaledPaths
 
+# The most skewness that the pool's deaths and lapses may give the costs. A number of deaths with a mean of 1 has it.
+_GREATEST_SKEWNESS = 1.0
+
 
 class OuterPaths(RealWorldPaths):
     """The rows of `costs` are the costs from each year on, and for `rescale` then the index at each year."""
@@ -73,6 +76,18 @@ class OuterPaths(RealWorldPaths):
         records = workspace.get(f"risks/{points.start}" for points in self.costs.parcels)
         return np.concatenate([record["risks"][:, year] for record in records])
 
+    def doubts_about_the_pool(self, deviations: FloatArray, workspace: Workspace) -> list[str]:
+        """`deviations` are those of the costs from each year on."""
+        records = workspace.get(f"third cumulants/{points.start}" for points in self.costs.parcels)
+        third_cumulants = np.sum([record["by year"] for record in records], axis=0)
+        lumpy_years = np.flatnonzero(np.abs(third_cumulants) > _GREATEST_SKEWNESS * deviations**3)
+        if not len(lumpy_years):
+            return []
+        return [
+            f"the claims from year {lumpy_years[0]} on depend on very few deaths. A sampled book approximates their "
+            'chance, so its tails may be wrong there; sampling.model_points = "all" draws them one by one'
+        ]
+
     def stages(self) -> list[Stage]:
         measuring = measuring_stage("today's information", self.years, self._measure, self.cell.paths, rankings=1)
         return [*self.costs.stages(), measuring]
@@ -80,6 +95,7 @@ class OuterPaths(RealWorldPaths):
     def _project(self, points: range, paths: range, workspace: Workspace) -> Iterator[Piece]:
         cohorts = list(self.drawn_cohorts(points))
         risks = np.zeros((0, self.years))
+        third_cumulants = np.zeros(self.years)
         lays_out = self._keeps_the_index and len(self.batches) == 1 and len(points) == len(self.book)
         blocks = []
         for world, streams, place in self.blocks(paths):
@@ -95,12 +111,15 @@ class OuterPaths(RealWorldPaths):
                 yield Piece(cohort.point, cohort.future_costs(world, exits), place)
             if self.pool and len(cohorts) < len(points):
                 pooled = self.pool.outer_costs(points, world, streams, is_by_year=True)
-                risks = pooled.risks
+                if place.start == 0:
+                    risks = pooled.risks
+                    third_cumulants = pooled.third_cumulants
                 yield Piece(None, pooled.from_each_year, place)
         if lays_out:
             self._only_batch = RescaledPaths(self, paths, blocks)
         if self.pool and paths.start == 0:
             workspace.put(f"risks/{points.start}", {"risks": risks})
+            workspace.put(f"third cumulants/{points.start}", {"by year": third_cumulants})
 
     def _project_by_point(self, points: range, paths: range, workspace: Workspace) -> Iterator[Piece]:
         """The first row alone, which is all that is allocated."""
@@ -121,4 +140,6 @@ class OuterPaths(RealWorldPaths):
             "tsl": costs.risk_measure(self.capital.measure, self.capital.level),
             "chance_of_a_claim": costs.mean_of(lambda cost: (cost != 0).astype(float)),
         }
+        if self.pool:
+            estimates["deviation"] = costs.deviation()
         workspace.put(f"initial/{year}", pack(estimates))

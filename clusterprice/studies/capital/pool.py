@@ -22,7 +22,7 @@ from clusterprice.randomness.streams import Purpose, Streams
 from clusterprice.studies.books.model import BookModel
 
 # A life matters to the whole if it can bring this share of the variance, among those in force in any year.
-_SHARE_THAT_MATTERS = 0.1
+_SHARE_THAT_MATTERS = 0.02
 _MOMENTS_AT_ONCE = 1_000_000
 
 
@@ -35,6 +35,8 @@ class PooledCosts(NamedTuple):
     """By point and path: all of its claims, discounted to today."""
     risks: FloatArray
     """By point and year: the root mean square of its claims from then on."""
+    third_cumulants: FloatArray
+    """By year: that of the chance in `from_each_year`, on average over the paths."""
 
 
 class Node(NamedTuple):
@@ -45,20 +47,25 @@ class Node(NamedTuple):
     """By half of the sample and point: the lives in force that it stands for."""
 
     def costs(self, world: World, streams: Streams) -> FloatArray:
-        """By half of the sample and inner path: the pool's claims, discounted to the node."""
-        of_one_life = self.one_life_each.claim_moments(world)
-        weights = np.maximum(self.lives.mean(axis=0), 0)
-        cumulants = cumulants_of(of_one_life, np.ones(len(weights)), np.ones(len(weights), np.int64), weights)
-        _, variance, third = cumulants.of_all[:, 0]
+        """The pool's claims by inner path, discounted to the node: by the whole sample, and by each half of it."""
+        moments = self.one_life_each.claim_moments(world)
         normals = streams.generator(Purpose.POOL).standard_normal(world.count)
-        return np.asarray(np.einsum("hr,rp->hp", self.lives, cumulants.means) + noise(variance, third, normals))
+        one_each = np.ones(len(moments), np.int64)
+        costs = []
+        for lives in (self.lives.mean(axis=0), *self.lives):
+            mean, variance, third = cumulants_of(moments, one_each.astype(float), one_each, lives).of_all[:, 0]
+            costs.append(mean + noise(variance, third, normals))
+        return np.array(costs)
 
 
 class Pool:
     def __init__(self, model: BookModel, sample_size: int) -> None:
         self.sample_size = sample_size
         book = model.book
-        self.has = ~_matters_alone(book)
+        amounts = amounts_of_a_life(book)
+        # Where the funds stay high, only what is guaranteed beyond them is at risk.
+        beyond_the_fund = amounts - book.holdings.sum(axis=1)
+        self.has = ~(_matters_alone(book, amounts) | _matters_alone(book, beyond_the_fund))
         # Income is not netted, so the kernel is spared it.
         keywords = [word for word in book.product.payments if FLOW_OF_KEYWORD.get(word, CLAIMS[0]) in CLAIMS]
         self._book = replace(book, product=replace(book.product, payments=tuple(keywords)))
@@ -74,14 +81,20 @@ class Pool:
     def outer_costs(self, points: range, world: World, streams: Streams, is_by_year: bool) -> PooledCosts:
         """Those of the pool's points in a parcel, which draw their noise together. Each takes its share of that."""
         pieces = list(self._cumulants(self.among(points), world, is_by_year))
-        mean, variance, third = sum(piece.of_all for piece in pieces)  # type: ignore[misc]
+        mean, variance, third = np.sum([piece.of_all for piece in pieces], axis=0)
         normals = streams.at(points.start).generator(Purpose.POOL).standard_normal(world.count)
         noise_by_year = noise(variance, third, normals)
-        for_each_variance = np.divide(noise_by_year[0], variance[0], out=np.zeros(world.count), where=variance[0] > 0)
+        from_today = 0
+        for_each_variance = np.zeros(world.count)
+        np.divide(
+            noise_by_year[from_today], variance[from_today], out=for_each_variance, where=variance[from_today] > 0
+        )
+        discount = world.market.discount(after=12 * np.arange(len(mean)))
         return PooledCosts(
-            from_each_year=(mean + noise_by_year) / world.market.discount(after=12 * np.arange(len(mean))),
+            from_each_year=(mean + noise_by_year) / discount,
             by_point=np.vstack([piece.means + for_each_variance * piece.variances for piece in pieces]),
             risks=np.sqrt(np.vstack([piece.mean_squares for piece in pieces])),
+            third_cumulants=(third / discount**3).mean(axis=1),
         )
 
     def sampler(self, year: int, risks: FloatArray) -> Sampler:
@@ -117,9 +130,9 @@ class Pool:
             yield cumulants_of(moments, lives[rows], years[rows], weights=np.ones(len(rows)))
 
 
-def _matters_alone(book: Book) -> BoolArray:
+def _matters_alone(book: Book, amounts: FloatArray) -> BoolArray:
     """By model point. Three moments describe a sum of many small claims, and not one that a single death decides."""
-    squares = np.where(book.lives > 0, amounts_of_a_life(book) ** 2, 0.0)
+    squares = np.where(book.lives > 0, amounts**2, 0.0)
     last_year = (book.months_to_run - 1) // 12
     # Its share is greatest in its own last year, when the fewest are left.
     of_those_in_force = np.cumsum(np.bincount(last_year, book.lives * squares)[::-1])[::-1]

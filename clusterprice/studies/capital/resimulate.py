@@ -88,13 +88,23 @@ class Resimulation:
         return [*stages, measuring_stage("future information", years, self._summarise, self._paths, rankings=400)]
 
     def warnings(self, future: Mapping[str, Estimate]) -> list[str]:
-        capital = future["tsl"].value - future["reserve"].value
-        if not is_in_doubt(future["tsl_bias"], future["tsl"], capital):
+        distances_from_the_mean = {"tsl": future["tsl"].value - future["reserve"].value}
+        for name in _FIGURES:
+            quantiles = future[f"{name}_quantile"].value + future[f"{name}_quantile_bias"].value
+            # The quantiles near the middle are hardly moved, so all are held against the nodes' whole spread.
+            distances_from_the_mean[f"{name}_quantile"] = np.ptp(quantiles, axis=-1, keepdims=True) / 2
+        in_doubt = [
+            name
+            for name, distance in distances_from_the_mean.items()
+            if is_in_doubt(future[f"{name}_bias"], future[name], distance)
+        ]
+        if not in_doubt:
             return []
-        way_out = "capital.inner_paths or sampling.model_points" if self._outer.pool else "capital.inner_paths"
+        way_out = "capital.inner_paths and sampling.model_points" if self._outer.pool else "capital.inner_paths"
         return [
-            "the noise of the inner paths biases the solvency level on future information by much. That bias is taken "
-            f"off (see tsl_bias), but what is left of it may exceed a third of the standard error; raise {way_out}"
+            f"the noise of the inner simulations biases {', '.join(in_doubt)} on future information by much in some "
+            f"year. That bias is taken off (see {in_doubt[0]}_bias), but what is left of it may exceed a third of the "
+            f"standard error; raise {way_out}"
         ]
 
     def _seconds_for_a_node(self) -> float:
@@ -146,7 +156,7 @@ class Resimulation:
         workspace.put(f"nodes/{year}/{number}", {"reserve": reserve, "tsl": tsl, "capital": tsl - reserve})
 
     def _inner_costs(self, standing: _Standing, outer_path: int) -> FloatArray:
-        """By half of any sample and by inner path: the book's claims at one node, discounted to its year."""
+        """The book's claims by inner path of one node, discounted to its year: by any sample, and by its two halves."""
         outer = self._outer
         start = standing.market
         in_force = [cohort for cohort in standing.cohorts if cohort.lives]
@@ -154,7 +164,7 @@ class Resimulation:
         blocks = []
         for streams, size in outer.streams.at(outer_path, start.year).blocks(range(self.tail.paths)):
             world = outer.world(outer.market, streams, size, start, kind)
-            costs = standing.pool.costs(world, streams) if standing.pool else np.zeros((2, size))
+            costs = standing.pool.costs(world, streams) if standing.pool else np.zeros((3, size))
             for cohort in in_force:
                 costs += cohort.cost(world, cohort.draw_exits(world, streams))
             blocks.append(costs)
@@ -162,9 +172,9 @@ class Resimulation:
 
     def _measures(self, costs: FloatArray) -> tuple[list[float], list[float]]:
         """The reserve and the TSL: on all, and on each half of the paths with its half of the sample."""
-        whole = costs.mean(axis=0)
+        whole, by_first_half, by_second_half = costs
         middle = len(whole) // 2
-        halves = [costs[0, :middle], costs[1, middle:]]
+        halves = [by_first_half[:middle], by_second_half[middle:]]
         reserve = [float(own.mean()) for own in (whole, *halves)]
         return reserve, [self.tail.value(whole), *(measure_on_a_half(self.tail, half) for half in halves)]
 
@@ -192,7 +202,7 @@ class Resimulation:
         corrected = {"tsl": tsl.without_bias(figures["tsl"], tsl.bias_of_mean())}
         for name, nested in zip(_FIGURES, (reserve, tsl, capital), strict=True):
             quantiles = figures[f"{name}_quantile"]
-            corrected[f"{name}_quantile"] = nested.without_bias(quantiles, nested.bias_of_quantiles(PROBABILITIES))
+            corrected[f"{name}_quantile"] = nested.corrected_quantiles(quantiles, PROBABILITIES)
         chance = figures["exceedance_probability"] - tsl.bias_of_share_above(todays_tsl)
         corrected["exceedance_probability"] = chance.clipped(0, 1)
         biases = {f"{name}_bias": figures[name] - figure for name, figure in corrected.items()}

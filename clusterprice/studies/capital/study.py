@@ -68,6 +68,8 @@ class CapitalStudy(Study):
     def results(self, workspace: Workspace) -> Results:
         initial = gather(workspace, numbered("initial", range(self.outer.years)))
         results = Results({"pure_premium": initial["reserve"][0]}, self._warnings(initial))
+        if self.outer.pool:
+            results.warnings += self.outer.doubts_about_the_pool(initial["deviation"].value, workspace)
         by_information = [initial]
         if self._nested:
             future = self._future(workspace, initial)

@@ -158,7 +158,9 @@ class TailAllocation:
     def _merge(self, parcel: int, workspace: Workspace) -> None:
         """A point's share of the gap is the slope of its loss on the book's.
 
-        Where the points' losses cancel, the book's has no spread to take a slope on, and the share goes by their size.
+        Where the points' losses cancel, the book's has no spread to take a slope on, and the share goes by their size:
+
+            share = (covariance with the book's + weight * share by size) / (the book's variance + weight)
         """
         sums, sizes = _added_up(workspace, f"allocation/points/{parcel}", len(self._batches))
         (record,) = workspace.get(["allocation/gap"])
@@ -171,7 +173,7 @@ class TailAllocation:
         weight_of_size = _WEIGHT_OF_SIZE * gap.error**2 + (ROUNDING * record["size"] / self._paths) ** 2
         both = total.error**2 + weight_of_size
         shares = np.divide(covariances + weight_of_size * by_size, both, out=by_size, where=both > 0)
-        allocated = (gap * shares).less_paired(means * -1)
+        allocated = means.plus_paired(gap * shares)
 
         book = self._model.book[self._parcels[parcel]]
         is_in_group = book.group[:, None] == np.arange(len(book.group_labels))

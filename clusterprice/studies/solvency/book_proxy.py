@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterprice.arrays import FloatArray, IntArray, Record
+from clusterprice.arrays import BoolArray, FloatArray, IntArray, Record
 from clusterprice.books.samples import Sampler
 from clusterprice.projection.policies import Policies
 from clusterprice.projection.world import World
 from clusterprice.randomness.streams import Purpose
-from clusterprice.risk.estimate import Estimate
+from clusterprice.risk.estimate import ROUNDING, Estimate
 from clusterprice.risk.regression import Basis, count_terms
 from clusterprice.stages.base import Stage, Workspace, numbered
 from clusterprice.stages.prices import Bytes, Seconds
@@ -23,14 +23,28 @@ from clusterprice.studies.solvency.revaluation import Revaluation
 # The state of so many model points after the year stands for that of the book.
 _WITNESSES = 100
 _OUTCOMES_AT_ONCE = 1000
+# The room beyond the fitting points, as a share of their range.
+_ROOM = 0.05
+_NET_COST = 0
+
+
+class Ranking(NamedTuple):
+    """What the proxy makes of each of some outcomes."""
+
+    by_proxy: FloatArray
+    """The cost."""
+    is_unusual: BoolArray
+    """Whether the year did something to the policies that no fitting point did, so that the cost may be far off."""
 
 
 class _Fit(NamedTuple):
     fields: IntArray
     """Which of the witnesses' totals are among the drivers."""
     frame: FloatArray
+    usual: FloatArray
+    """By witnesses' total: the least and the greatest that the fit has seen, with some room."""
     first_year: FloatArray
-    """The coefficients of that year's net cost, and then those of each copy."""
+    """The coefficients of that year's net cost beyond the witnesses', and then those of each copy."""
     later: FloatArray
     """The same for the liability after it, discounted."""
 
@@ -67,9 +81,17 @@ class BookProxy:
     def costs(self, points: range, outcomes: World, workspace: Workspace) -> Fitted:
         """`points` are always the whole book."""
         (record,) = workspace.get(["proxy"])
-        first_year, later = self._predict(_Fit(**record), outcomes)
+        first_year, later = self._predict(_Fit(**record), outcomes, self._witnessed(outcomes))
         both = first_year + later
         return Fitted(first_year[0], later[0], moves=both[1:] - both[0])
+
+    def ranking(self, outcomes: World, workspace: Workspace) -> Ranking:
+        (record,) = workspace.get(["proxy"])
+        fit = _Fit(**record)
+        witnessed = self._witnessed(outcomes)
+        first_year, later = self._predict(fit, outcomes, witnessed)
+        least, greatest = fit.usual.T[..., None]
+        return Ranking(first_year[0] + later[0], ((witnessed < least) | (witnessed > greatest)).any(axis=0))
 
     def test(self, workspace: Workspace) -> dict[str, Estimate]:
         """The book's liability at outcomes that the proxy was not fitted to: nested, and by the proxy."""
@@ -101,10 +123,15 @@ class BookProxy:
         of_the_market = self._drivers.of_the_book(outcomes)
         witnessed = self._witnessed(outcomes)
         terms = basis_around(of_the_market, self._degree).terms(of_the_market)
+        first_year -= witnessed[_NET_COST]
+        room = _ROOM * np.ptp(witnessed, axis=1) + ROUNDING * np.abs(witnessed).max(axis=1)
+        usual = np.column_stack([witnessed.min(axis=1) - room, witnessed.max(axis=1) + room])
         fields = np.array(most_telling(terms, witnessed, first_year + later), np.int64)
         drivers = np.vstack([of_the_market, witnessed[fields]])
         basis = basis_around(drivers, self._degree)
-        fit = _Fit(fields, basis.frame, *(fit_with_copies(basis, drivers, costs) for costs in (first_year, later)))
+        fit = _Fit(
+            fields, basis.frame, usual, *(fit_with_copies(basis, drivers, costs) for costs in (first_year, later))
+        )
         workspace.put("proxy", fit._asdict())
         if self._sets_of_draws > COPIES:
             workspace.put("proxy's test", self._test(fit, workspace))
@@ -119,7 +146,8 @@ class BookProxy:
         first_year_cost = sections.mean(first_year).value
         nested = sections.mean(first_year + later).shifted(-first_year_cost)
 
-        costs = np.add(*self._predict(fit, outcomes))
+        fitted_first_year, fitted_later = self._predict(fit, outcomes, self._witnessed(outcomes))
+        costs = fitted_first_year + fitted_later
         by_proxy = Estimate.of(costs[0] - first_year_cost, (costs[1:] - costs[0]).T / np.sqrt(COPIES - 1))
         interest = 1 / outcomes.market.discount(after=12)
         return {"nested_liability": (nested * interest).packed, "proxy_liability": (by_proxy * interest).packed}
@@ -129,13 +157,13 @@ class BookProxy:
         records = list(workspace.get(numbered(f"fitting points/{number}", range(len(self._valued)))))
         return {name: np.sum([record[name] for record in records], axis=0) for name in records[0]}
 
-    def _predict(self, fit: _Fit, outcomes: World) -> tuple[FloatArray, FloatArray]:
+    def _predict(self, fit: _Fit, outcomes: World, witnessed: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The first year's cost and the later one, each by fit or copy and by outcome."""
-        drivers = np.vstack([self._drivers.of_the_book(outcomes), self._witnessed(outcomes)[fit.fields]])
+        drivers = np.vstack([self._drivers.of_the_book(outcomes), witnessed[fit.fields]])
         basis = Basis(np.array(fit.frame), self._degree, leading=1)
         first_year = np.array([basis.predict(np.array(own), drivers) for own in fit.first_year])
         later = np.array([basis.predict(np.array(own), drivers) for own in fit.later])
-        return first_year, later
+        return witnessed[_NET_COST] + first_year, later
 
     def _witnessed(self, outcomes: World) -> FloatArray:
         """By outcome: the witnesses' net cost in the year, and then their total of each field of the `State`."""

@@ -95,19 +95,20 @@ class Tails:
         self._levels = cell.solvency.levels
         nested = NestedSample.of(cell.paths, read)
         costs = nested.whole
-        of_quantiles = nested.bias_of_quantiles([*self._levels, *PROBABILITIES])
-        var_bias = of_quantiles[: len(self._levels)]
-        quantile_bias = of_quantiles[len(self._levels) :]
-        tvar_bias = nested.bias_of_tvars(self._levels)
-
         self.edges = costs.tail_edges([*self._levels, *PROBABILITIES])
-        self.biases = dict(zip(BIASES, (var_bias, tvar_bias, quantile_bias), strict=True))
+        var = costs.risk_measures("var", self._levels)
+        tvar = costs.risk_measures("tvar", self._levels)
+        quantiles = costs.quantiles(PROBABILITIES)
         of_costs = {
-            "loss_var": costs.risk_measures("var", self._levels) - var_bias,
-            "loss_tvar": costs.risk_measures("tvar", self._levels) - tvar_bias,
+            "loss_var": nested.without_bias(var, nested.bias_of_quantiles(self._levels)),
+            "loss_tvar": nested.without_bias(tvar, nested.bias_of_tvars(self._levels)),
             "loss_mean": costs.mean(),
-            "loss_quantile": nested.without_bias(costs.quantiles(PROBABILITIES), quantile_bias),
+            "loss_quantile": nested.corrected_quantiles(quantiles, PROBABILITIES),
         }
+        uncorrected = {"loss_var": var, "loss_tvar": tvar, "loss_quantile": quantiles}
+        self.biases = {f"{name}_bias": figure - of_costs[name] for name, figure in uncorrected.items()}
+        self.uncorrected_vars = var.value
+        """By level, and before today's liability is taken off."""
         self.figures = {name: estimate.less_independent(liability) for name, estimate in of_costs.items()}
 
     def deciding_means(self, batches: Iterable[tuple[FloatArray, FloatArray]]) -> dict[str, FloatArray]:

@@ -112,7 +112,7 @@ class Revaluation:
     # The years after it
 
     def draws(self, place: tuple[int, ...], inner_paths: int, sections: int) -> Draws:
-        return Draws(self.streams.at(*place), Sections(inner_paths, sections), self.model.even_motions)
+        return Draws(self.streams.at(*place), Sections(inner_paths, sections), self.model.sobol_motions)
 
     def costs(
         self, points: range, batch: range, chosen: IntArray, inner_paths: int, workspace: Workspace
@@ -121,7 +121,8 @@ class Revaluation:
         if not len(chosen):
             return np.zeros((3, 0))
         draws = self._draws_of(batch, inner_paths)
-        by_half = np.add(*self.totals(points, self.outcomes(batch).take(chosen), draws, workspace))
+        totals = self.totals(points, self.outcomes(batch).take(chosen), draws, workspace)
+        by_half = totals.first_year + totals.later
         return np.vstack([by_half.sum(axis=1) / inner_paths, (by_half / np.diff(draws.sections.edges)).T])
 
     def later_cost(self, batch: range, place: int, inner_paths: int, workspace: Workspace) -> float | None:

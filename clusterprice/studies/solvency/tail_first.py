@@ -1,8 +1,8 @@
 """The one-year loss that needs no tuning: inner paths go where the tail is; Dang, Feng and Hardy (2020).
 
-A proxy ranks the outcomes. The worst are all revalued on fresh inner paths: the tail, and a *margin* below it. The
-rest are cut into *bands* by rank, and a few of each band are revalued. Each of the others takes the proxy's cost, plus
-what the proxy missed by in one of those few. So no figure rests on the proxy alone.
+A proxy ranks the outcomes. The worst are all revalued on fresh inner paths: the tail, and a *margin* below it. So
+is any outcome that is unlike those which the proxy was fitted to. The rest are cut into *bands* by rank, and a few of
+each band are revalued. Each of the others takes the proxy's cost, plus what the proxy missed by in one of those few.
 
 A *round* revalues, and then checks the margin and the inner bias. If either fails, the next round has a wider margin
 or more inner paths. A study's stages must be known before it runs, so the rounds that are not needed do nothing.
@@ -10,7 +10,7 @@ or more inner paths. A study's stages must be known before it runs, so the round
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -20,11 +20,11 @@ from clusterprice.arrays import BoolArray, FloatArray, IntArray, Record
 from clusterprice.randomness.streams import Purpose
 from clusterprice.risk.estimate import ROUNDING, Estimate, Sections
 from clusterprice.risk.sample import Sample
-from clusterprice.risk.tail import AroundVar, Tail
+from clusterprice.risk.tail import Tail
 from clusterprice.scenario.solvency import SolvencyCell
 from clusterprice.stages.base import Stage, Workspace, numbered, stored_sample
 from clusterprice.stages.prices import Bytes, Seconds
-from clusterprice.studies.solvency.book_proxy import BookProxy
+from clusterprice.studies.solvency.book_proxy import BookProxy, Ranking
 from clusterprice.studies.solvency.method import WHOLE, Method, Tails
 from clusterprice.studies.solvency.places import CHOICE
 from clusterprice.studies.solvency.revaluation import Revaluation
@@ -36,13 +36,17 @@ _BATCH = 10_000
 # The tail and its margin are this many times the tail, and a few outcomes more for a thin one.
 _TAILS_REVALUED = 3
 _MORE_FOR_A_THIN_TAIL = 50
-# A round that fails multiplies the outcomes of the tail and its margin, or the inner paths, by this.
+# A round that fails multiplies the outcomes that are revalued, or the inner paths, by this.
 _WIDER = 3
 _FINER = 4
+# A loss that is known to this share of itself needs no more inner paths, if they are all that spreads it.
+_NEGLIGIBLE_BIAS = 0.01
 # The margin's last part, from which the tail is to take hardly any outcome, is this share of all that are revalued.
 _LAST_PART = 0.25
 _BORDERS_OF_BANDS = ndtr(np.array([-2.3, -1.6, -0.9, -0.3, 0.3, 0.9, 1.6, 2.3, 3.0]))
 _REVALUED_IN_A_BAND = 48
+# The highest band is at least half as large as the tail with its margin.
+_LEAST_RANK_OF_A_BORDER = 1.5
 
 
 @dataclass(frozen=True)
@@ -58,25 +62,14 @@ class _Plan:
     """By band, an outcome's chance of being revalued."""
 
     @classmethod
-    def of(cls, ranked: Sample, worst: int, inner_paths: int) -> "_Plan":
-        paths = ranked.sections.paths
-        if worst >= paths:
-            return cls(paths, inner_paths, borders=np.zeros(0), chances=np.ones(1))
-        ranks = np.ceil((1 - _BORDERS_OF_BANDS) * paths).astype(np.int64)
-        borders = ranked.ranked(np.append(ranks[ranks > 1.5 * worst], worst + 1))
-        above = np.rint(paths * ranked.mean_of(lambda costs: (costs > borders[:, None]).astype(float)).value)
-        sizes = -np.diff(above, prepend=paths)
-        return cls(worst, inner_paths, borders, np.append(_REVALUED_IN_A_BAND / np.maximum(sizes, 1), 1.0))
-
-    @classmethod
     def from_record(cls, record: Record) -> "_Plan":
         return cls(int(record["worst"]), int(record["inner_paths"]), record["borders"], record["chances"])
 
     def record(self) -> Record:
         return {name: np.asarray(value) for name, value in vars(self).items()}
 
-    def bands_of(self, by_proxy: FloatArray) -> IntArray:
-        return np.asarray(np.searchsorted(self.borders, by_proxy))
+    def bands_of(self, ranking: Ranking) -> IntArray:
+        return np.where(ranking.is_unusual, len(self.borders), np.searchsorted(self.borders, ranking.by_proxy))
 
 
 @dataclass(frozen=True)
@@ -85,16 +78,18 @@ class _Revalued:
 
     plan: _Plan
     numbers: IntArray
+    bands: IntArray
     by_proxy: FloatArray
     costs: FloatArray
     """By row and outcome: on all inner paths, and on each half of them."""
 
     @classmethod
     def from_record(cls, record: Record) -> "_Revalued":
-        return cls(_Plan.from_record(record), record["numbers"], record["by proxy"], record["costs"])
+        return cls(_Plan.from_record(record), record["numbers"], record["bands"], record["by proxy"], record["costs"])
 
     def record(self) -> Record:
-        return {**self.plan.record(), "numbers": self.numbers, "by proxy": self.by_proxy, "costs": self.costs}
+        own = {"numbers": self.numbers, "bands": self.bands, "by proxy": self.by_proxy, "costs": self.costs}
+        return {**self.plan.record(), **own}
 
     def has(self, batch: range) -> BoolArray:
         """Whether each outcome of a batch is one of them."""
@@ -102,14 +97,14 @@ class _Revalued:
         is_one[self.numbers[self._within(batch)] - batch.start] = True
         return is_one
 
-    def all_costs(self, batch: range, by_proxy: FloatArray) -> FloatArray:
-        """The three rows for every outcome of a batch. Those of a band take its misses in turn."""
-        costs = np.tile(by_proxy, (3, 1))
-        bands = self.plan.bands_of(by_proxy)
+    def all_costs(self, batch: range, ranking: Ranking) -> FloatArray:
+        """The rows of `costs` for every outcome of a batch. Those of a band take its misses in turn."""
+        costs = np.empty((len(self.costs), len(batch)))
+        bands = self.plan.bands_of(ranking)
         for band in np.unique(bands):
             misses = self._misses[band]
             places = np.flatnonzero(bands == band)
-            costs[:, places] += misses[:, (batch.start + places) % misses.shape[1]]
+            costs[:, places] = ranking.by_proxy[places] + misses[:, (batch.start + places) % misses.shape[1]]
         costs[:, self.has(batch)] = self.costs[:, self._within(batch)]
         return costs
 
@@ -117,19 +112,17 @@ class _Revalued:
         """By band and section, those of the band's mean miss."""
         deviations = np.zeros((len(self.plan.chances), sections.count))
         own_sections = np.searchsorted(sections.edges, self.numbers, side="right") - 1
-        bands = self.plan.bands_of(self.by_proxy)
-        for band in np.unique(bands):
+        for band in np.unique(self.bands):
             misses = self._misses[band][WHOLE]
             pulls = (misses - misses.mean()) / len(misses)
-            deviations[band] = np.bincount(own_sections[bands == band], pulls, sections.count)
+            deviations[band] = np.bincount(own_sections[self.bands == band], pulls, sections.count)
         return deviations
 
     @cached_property
     def _misses(self) -> list[FloatArray]:
         """For each band, by row and outcome: the revalued cost less the proxy's."""
-        bands = self.plan.bands_of(self.by_proxy)
         misses = self.costs - self.by_proxy
-        return [misses[:, bands == band] for band in range(len(self.plan.chances))]
+        return [misses[:, self.bands == band] for band in range(len(self.plan.chances))]
 
     def _within(self, batch: range) -> slice:
         return slice(*np.searchsorted(self.numbers, [batch.start, batch.stop]))
@@ -159,12 +152,15 @@ class TailFirst(Method):
             # Most runs need only the first round, so the others count for little. They still have many tasks.
             seconds = self._seconds if number == 0 else self._seconds / 4
             stages.append(Stage(name, parts, partial(self._revalue, number), seconds, memory, output))
-            stages.append(self.measuring_stage(f"{name}, checked", partial(self._check, number)))
+            checking = self.measuring_stage(f"{name}, checked", partial(self._check, number))
+            # It holds all that the round has revalued, and the copies that sort that into bands.
+            held = 4 * min(_WIDER**number * self._in_a_batch * len(self.batches), self.cell.paths) * 6 * Bytes.NUMBER
+            stages.append(replace(checking, memory=checking.memory + held))
         return stages
 
     def costs(self, batches: Iterable[int], workspace: Workspace) -> Iterator[FloatArray]:
         revalued = self._last_round(workspace)
-        return (rows[WHOLE] for rows in self._all_costs(revalued, batches, workspace))
+        return (revalued.all_costs(batch, ranking)[WHOLE] for batch, ranking in self._rankings(workspace, batches))
 
     def stages_before_costs(self) -> list[Stage]:
         return self.stages()
@@ -194,20 +190,36 @@ class TailFirst(Method):
                 "tail rests in part on outcomes that were not revalued; give solvency.inner_paths to revalue them all"
             )
         if not verdict["bias is small"]:
+            way_out = (
+                'set sampling.model_points = "all"' if self.cell.sample_size else "set solvency.inner_paths higher"
+            )
             warnings.append(
-                f"even on {self._last_round(workspace).plan.inner_paths:,} inner paths, their noise biases the tail by "
+                f"on {self._last_round(workspace).plan.inner_paths:,} inner paths, their noise biases the tail by "
                 "over a third of its standard error. That bias is taken off (see loss_var_bias), but some may be "
-                "left; give a larger solvency.inner_paths"
+                f"left; {way_out}"
             )
         return warnings
 
     def _rank(self, batch: int, workspace: Workspace) -> None:
-        outcomes = self.revaluation.outcomes(self.batches[batch])
-        fitted = self._proxy.costs(range(len(self.model.book)), outcomes, workspace)
-        workspace.put(f"ranking/{batch}", {"by proxy": fitted.first_year + fitted.later})
+        ranking = self._proxy.ranking(self.revaluation.outcomes(self.batches[batch]), workspace)
+        workspace.put(f"ranking/{batch}", ranking._asdict())
 
     def _choose(self, part: int, workspace: Workspace) -> None:
-        workspace.put("plan/0", _Plan.of(self._ranked(workspace), self._first_worst, FIRST_INNER_PATHS).record())
+        workspace.put("plan/0", self._plan(self._first_worst, FIRST_INNER_PATHS, workspace).record())
+
+    def _plan(self, worst: int, inner_paths: int, workspace: Workspace) -> _Plan:
+        """With a wider margin, more of each band are revalued too."""
+        paths = self.cell.paths
+        if worst >= paths:
+            return _Plan(paths, inner_paths, borders=np.zeros(0), chances=np.ones(1))
+        ranks = np.ceil((1 - _BORDERS_OF_BANDS) * paths).astype(np.int64)
+        borders = self._ranked(workspace).ranked(np.append(ranks[ranks > _LEAST_RANK_OF_A_BORDER * worst], worst + 1))
+        plan = _Plan(worst, inner_paths, borders, chances=np.ones(len(borders) + 1))
+        sizes = np.zeros(len(plan.chances))
+        for _, ranking in self._rankings(workspace):
+            sizes += np.bincount(plan.bands_of(ranking), minlength=len(sizes))
+        in_a_band = _REVALUED_IN_A_BAND * worst / self._first_worst
+        return replace(plan, chances=np.append(in_a_band / np.maximum(sizes[:-1], 1), 1.0))
 
     def _revalue(self, number: int, part: int, workspace: Workspace) -> None:
         (record,) = workspace.get([f"plan/{number}"])
@@ -215,12 +227,16 @@ class TailFirst(Method):
             return
         plan = _Plan.from_record(record)
         batch, parcel = divmod(part, len(self._parcels))
-        paths = self.batches[batch]
-        (by_proxy,) = self._by_proxy([batch], workspace)
+        ((paths, ranking),) = self._rankings(workspace, [batch])
+        bands = plan.bands_of(ranking)
         lots = self.revaluation.streams.at(CHOICE, paths.start).generator(Purpose.SAMPLES).random(len(paths))
-        chosen = np.flatnonzero(lots < plan.chances[plan.bands_of(by_proxy)])
-        costs = self.revaluation.costs(self._parcels[parcel], paths, chosen, plan.inner_paths, workspace)
-        record = {"numbers": paths.start + chosen, "by proxy": by_proxy[chosen], "costs": costs}
+        chosen = np.flatnonzero(lots < plan.chances[bands])
+        record = {
+            "numbers": paths.start + chosen,
+            "bands": bands[chosen],
+            "by proxy": ranking.by_proxy[chosen],
+            "costs": self.revaluation.costs(self._parcels[parcel], paths, chosen, plan.inner_paths, workspace),
+        }
         workspace.put(f"round/{number}/{batch}/{parcel}", record)
 
     def _check(self, number: int, part: int, workspace: Workspace) -> None:
@@ -233,7 +249,8 @@ class TailFirst(Method):
         tails = self._tails(revalued, workspace)
         margin_sufficed = self._margin_sufficed(revalued, tails, workspace)
         bias_is_small = _bias_is_small(tails)
-        if (margin_sufficed and bias_is_small) or number + 1 == ROUNDS:
+        has_enough_paths = bias_is_small or _is_all_noise(tails)
+        if (margin_sufficed and has_enough_paths) or number + 1 == ROUNDS:
             workspace.put(f"plan/{number + 1}", {})
             workspace.put("tails", tails.record())
             workspace.put("last round", revalued.record())
@@ -242,32 +259,30 @@ class TailFirst(Method):
             return
         plan = revalued.plan
         worst = plan.worst if margin_sufficed else _WIDER * plan.worst
-        inner_paths = plan.inner_paths if bias_is_small else _FINER * plan.inner_paths
-        workspace.put(f"plan/{number + 1}", _Plan.of(self._ranked(workspace), worst, inner_paths).record())
+        inner_paths = plan.inner_paths if has_enough_paths else _FINER * plan.inner_paths
+        workspace.put(f"plan/{number + 1}", self._plan(worst, inner_paths, workspace).record())
 
     def _gathered(self, number: int, plan: _Plan, workspace: Workspace) -> _Revalued:
-        numbers = []
-        by_proxy = []
-        costs = []
+        by_batch = []
         for batch in range(len(self.batches)):
             records = list(workspace.get(numbered(f"round/{number}/{batch}", range(len(self._parcels)))))
-            numbers.append(records[0]["numbers"])
-            by_proxy.append(records[0]["by proxy"])
-            costs.append(np.sum([record["costs"] for record in records], axis=0))
-        return _Revalued(plan, np.concatenate(numbers), np.concatenate(by_proxy), np.hstack(costs))
+            by_batch.append({**records[0], "costs": np.sum([record["costs"] for record in records], axis=0)})
+        joined = {name: np.hstack([record[name] for record in by_batch]) for name in by_batch[0]}
+        return _Revalued.from_record({**plan.record(), **joined})
 
     def _tails(self, revalued: _Revalued, workspace: Workspace) -> Tails:
         """An outcome that was not revalued brings the error of its band's mean miss."""
-        all_batches = range(len(self.batches))
         bands = np.arange(len(revalued.plan.chances))
 
-        def in_each_band() -> Iterator[tuple[FloatArray, FloatArray]]:
-            for batch, by_proxy in zip(self.batches, self._by_proxy(all_batches, workspace), strict=True):
-                is_in_it = (revalued.plan.bands_of(by_proxy) == bands[:, None]) & ~revalued.has(batch)
-                yield revalued.all_costs(batch, by_proxy)[WHOLE], is_in_it.astype(float)
+        def all_costs() -> Iterator[FloatArray]:
+            return (revalued.all_costs(batch, ranking) for batch, ranking in self._rankings(workspace))
 
-        liability = self.revaluation.today.liability(workspace)
-        tails = Tails(self.cell, lambda: self._all_costs(revalued, all_batches, workspace), liability)
+        def in_each_band() -> Iterator[tuple[FloatArray, FloatArray]]:
+            for batch, ranking in self._rankings(workspace):
+                is_in_it = (revalued.plan.bands_of(ranking) == bands[:, None]) & ~revalued.has(batch)
+                yield revalued.all_costs(batch, ranking)[WHOLE], is_in_it.astype(float)
+
+        tails = Tails(self.cell, all_costs, self.revaluation.today.liability(workspace))
         of_misses = revalued.deviations_of_misses(Sections(self.cell.paths))
         for name, shares in tails.deciding_means(in_each_band()).items():
             tails.figures[name].deviations[..., : of_misses.shape[1]] += np.einsum("...b,bs->...s", shares, of_misses)
@@ -282,24 +297,21 @@ class TailFirst(Method):
         if plan.worst == self.cell.paths:
             return True
         (start_of_the_last_part,) = self._ranked(workspace).ranked(np.array([round((1 - _LAST_PART) * plan.worst)]))
-        widest = self.cell.solvency.levels.index(self._widest_tail.level)
-        var = AroundVar.of(tails.edges[widest, :3]).var
+        var = tails.uncorrected_vars.min()
         strays = 0
-        for batch, by_proxy in zip(self.batches, self._by_proxy(range(len(self.batches)), workspace), strict=True):
-            is_in_the_tail = revalued.all_costs(batch, by_proxy)[WHOLE] > var + ROUNDING * abs(var)
-            strays += int((is_in_the_tail & (by_proxy <= start_of_the_last_part)).sum())
+        for batch, ranking in self._rankings(workspace):
+            is_in_the_tail = revalued.all_costs(batch, ranking)[WHOLE] > var + ROUNDING * abs(var)
+            strays += int((is_in_the_tail & (ranking.by_proxy <= start_of_the_last_part) & ~ranking.is_unusual).sum())
         return strays <= math.sqrt(self._widest_tail.size) / 10
 
-    def _all_costs(self, revalued: _Revalued, batches: Iterable[int], workspace: Workspace) -> Iterator[FloatArray]:
-        numbers = list(batches)
-        for batch, by_proxy in zip(numbers, self._by_proxy(numbers, workspace), strict=True):
-            yield revalued.all_costs(self.batches[batch], by_proxy)
-
-    def _by_proxy(self, batches: Iterable[int], workspace: Workspace) -> Iterator[FloatArray]:
-        return (record["by proxy"] for record in workspace.get(numbered("ranking", batches)))
+    def _rankings(self, workspace: Workspace, batches: Iterable[int] | None = None) -> Iterator[tuple[range, Ranking]]:
+        """Those of these batches, or of all."""
+        numbers = list(range(len(self.batches)) if batches is None else batches)
+        for number, record in zip(numbers, workspace.get(numbered("ranking", numbers)), strict=True):
+            yield self.batches[number], Ranking(**record)
 
     def _ranked(self, workspace: Workspace) -> Sample:
-        return stored_sample(workspace, "ranking", len(self.batches), "by proxy", self.cell.paths)
+        return stored_sample(workspace, "ranking", len(self.batches), "by_proxy", self.cell.paths)
 
     def _last_round(self, workspace: Workspace) -> _Revalued:
         (record,) = workspace.get(["last round"])
@@ -308,8 +320,19 @@ class TailFirst(Method):
 
 def _bias_is_small(tails: Tails) -> bool:
     """Whether that of each VaR and TVaR is under a third of its standard error."""
-    rounding = ROUNDING * np.abs(tails.edges[:, :3]).max()
+    rounding = ROUNDING * np.abs(tails.uncorrected_vars).max()
     for name in ("loss_var", "loss_tvar"):
         if (np.abs(tails.biases[f"{name}_bias"].value) > tails.figures[name].error / 3 + rounding).any():
             return False
     return True
+
+
+def _is_all_noise(tails: Tails) -> bool:
+    """Whether the loss is as good as certain. Its bias and its error then fall together, whatever the inner paths.
+
+    Noise alone has a bias of two fifths of the tail's distance from the mean.
+    """
+    tvar = tails.figures["loss_tvar"].value
+    bias = tails.biases["loss_tvar_bias"].value
+    distance = tvar + bias - tails.figures["loss_mean"].value
+    return bool(((bias > distance / 4) & (bias < _NEGLIGIBLE_BIAS * np.abs(tvar))).all())

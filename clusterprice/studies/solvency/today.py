@@ -45,8 +45,8 @@ class Today:
         self._model = model
         self._sample_size = model.cell.sample_size
         streams = Streams(model.cell.seed)
-        sampled_paths = max(int(_SHARE_FOR_SOBOL * paths), _FEWEST_PATHS) if model.even_motions else paths
-        self._draws = Draws.of_a_value(streams.at(TODAYS_SAMPLES, sampled_paths), sampled_paths, model.even_motions)
+        sampled_paths = max(int(_SHARE_FOR_SOBOL * paths), _FEWEST_PATHS) if model.sobol_motions else paths
+        self._draws = Draws.of_a_value(streams.at(TODAYS_SAMPLES, sampled_paths), sampled_paths, model.sobol_motions)
         self._batches = split_paths(sampled_paths, BLOCK)
         if self._sample_size:
             paths = max(min(_POINT_PATHS // len(model.book), paths), _FEWEST_PATHS)

@@ -92,7 +92,7 @@ class WithProfitSolvencyStudy(Study):
         results.values |= {name: Estimate(tails[name]) for name in _SOLVENCY_RESULTS}
         results.warnings += thin_tails(self._levels, self._cell.paths, "paths")
         for measure in ("solvency_var", "solvency_tvar"):
-            if (np.abs(tails[f"{measure}_bias"][:, 0]) > Estimate(tails[measure]).error / 3 + ROUNDING).any():
+            if (np.abs(Estimate(tails[f"{measure}_bias"]).value) > Estimate(tails[measure]).error / 3 + ROUNDING).any():
                 results.warnings.append(
                     f"the inner paths are so few that their noise biases {measure} by over a third of its standard "
                     f"error, which leaves that out (see {measure}_bias); raise solvency.inner_paths"
@@ -168,7 +168,8 @@ class WithProfitSolvencyStudy(Study):
             loss = self._loss(own, self._typical_outcomes, moved(bonus))
             return np.array([measure.value for measure in tail_measures(loss, weights, self._levels)])
 
-        signs = half_sample_signs(self._replicates.sections.count)
+        # Each is used with its opposite, so half of them will do.
+        signs, _ = np.split(half_sample_signs(self._replicates.sections.count), 2)
         on_all = measures(np.zeros(signs.shape[1]))
         gaps = np.stack([(measures(own) + measures(-own)) / 2 - on_all for own in signs], axis=-1)
         biases = Sections(len(signs), len(signs)).mean(gaps)
