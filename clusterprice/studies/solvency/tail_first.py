@@ -39,8 +39,8 @@ _MORE_FOR_A_THIN_TAIL = 50
 # A round that fails multiplies the outcomes that are revalued, or the inner paths, by this.
 _WIDER = 3
 _FINER = 4
-# A loss that is known to this share of itself needs no more inner paths, if they are all that spreads it.
-_NEGLIGIBLE_BIAS = 0.01
+# Outcomes that differ by less than this share of their noise would still look alike after the last round.
+_NO_SPREAD = 0.02
 # The margin's last part, from which the tail is to take hardly any outcome, is this share of all that are revalued.
 _LAST_PART = 0.25
 _BORDERS_OF_BANDS = ndtr(np.array([-2.3, -1.6, -0.9, -0.3, 0.3, 0.9, 1.6, 2.3, 3.0]))
@@ -90,6 +90,14 @@ class _Revalued:
     def record(self) -> Record:
         own = {"numbers": self.numbers, "bands": self.bands, "by proxy": self.by_proxy, "costs": self.costs}
         return {**self.plan.record(), **own}
+
+    @property
+    def is_all_noise(self) -> bool:
+        """Whether the cost is as good as certain. There is then nothing to rank, and no round would do better."""
+        _, on_one_half, on_the_other = self.costs
+        noise = np.std(on_one_half - on_the_other) / 2
+        is_flat = self.by_proxy.std() < _NO_SPREAD * noise
+        return bool(is_flat and self.costs[WHOLE].std() < 2 * noise)
 
     def has(self, batch: range) -> BoolArray:
         """Whether each outcome of a batch is one of them."""
@@ -247,10 +255,9 @@ class TailFirst(Method):
             return
         revalued = self._gathered(number, _Plan.from_record(record), workspace)
         tails = self._tails(revalued, workspace)
-        margin_sufficed = self._margin_sufficed(revalued, tails, workspace)
+        margin_sufficed = revalued.is_all_noise or self._margin_sufficed(revalued, tails, workspace)
         bias_is_small = _bias_is_small(tails)
-        has_enough_paths = bias_is_small or _is_all_noise(tails)
-        if (margin_sufficed and has_enough_paths) or number + 1 == ROUNDS:
+        if (margin_sufficed and bias_is_small) or revalued.is_all_noise or number + 1 == ROUNDS:
             workspace.put(f"plan/{number + 1}", {})
             workspace.put("tails", tails.record())
             workspace.put("last round", revalued.record())
@@ -259,7 +266,7 @@ class TailFirst(Method):
             return
         plan = revalued.plan
         worst = plan.worst if margin_sufficed else _WIDER * plan.worst
-        inner_paths = plan.inner_paths if has_enough_paths else _FINER * plan.inner_paths
+        inner_paths = plan.inner_paths if bias_is_small else _FINER * plan.inner_paths
         workspace.put(f"plan/{number + 1}", self._plan(worst, inner_paths, workspace).record())
 
     def _gathered(self, number: int, plan: _Plan, workspace: Workspace) -> _Revalued:
@@ -325,14 +332,3 @@ def _bias_is_small(tails: Tails) -> bool:
         if (np.abs(tails.biases[f"{name}_bias"].value) > tails.figures[name].error / 3 + rounding).any():
             return False
     return True
-
-
-def _is_all_noise(tails: Tails) -> bool:
-    """Whether the loss is as good as certain. Its bias and its error then fall together, whatever the inner paths.
-
-    Noise alone has a bias of two fifths of the tail's distance from the mean.
-    """
-    tvar = tails.figures["loss_tvar"].value
-    bias = tails.biases["loss_tvar_bias"].value
-    distance = tvar + bias - tails.figures["loss_mean"].value
-    return bool(((bias > distance / 4) & (bias < _NEGLIGIBLE_BIAS * np.abs(tvar))).all())
