@@ -257,6 +257,7 @@ class Tile:
     annuity: FloatArray
     at_lapse: FloatArray
     at_end: FloatArray
+    """It is cleared once it is paid, so that a month without such a payment need not write it."""
     lapse_rate: FloatArray
     deaths: FloatArray
     survivors: FloatArray

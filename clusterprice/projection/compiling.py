@@ -16,7 +16,7 @@ import numpy as np
 from numba.extending import overload
 
 from clusterprice import cache, jit
-from clusterprice.arrays import aligned_empty
+from clusterprice.arrays import aligned_zeros
 from clusterprice.digest import short_hash
 from clusterprice.errors import InputError
 from clusterprice.products.interface import Payments
@@ -121,9 +121,7 @@ def _compiled(copy: ModuleType, module: ModuleType, product: Product) -> Kernel:
     layout = tile_layout(_TILE, len(product.state))
 
     def new_tiles(count: int) -> Any:
-        tiles = aligned_empty((count,), layout)
-        tiles.view(np.uint8)[:] = 0
-        return tiles
+        return aligned_zeros((count,), layout)
 
     signature = tuple(
         numba.typeof(argument) for argument in (*example_arguments(), new_tiles(1), np.zeros(2, np.int64))
@@ -182,21 +180,19 @@ class _ForInlining(numba.core.compiler.Compiler):  # type: ignore[misc]
     """numba's compiler, told to leave a function's loops alone.
 
     They are vectorised once they are part of the kernel. Before that, the flags that they are given are not known, and
-    the compiler would guard each store with a mask, which makes it many times slower on some processors.
+    the compiler would guard each store with a mask, which makes it many times slower on some processors. On others it
+    would unroll them at any level of optimisation but none, and an unrolled loop no longer vectorises well.
     """
 
     def compile_extra(self, function: Callable[..., Any]) -> Any:
         # numba compiles one function at a time, under a lock of its own.
         settings = numba.config
         users_level = settings.OPT
-        users_choice = settings.LOOP_VECTORIZE
-        settings.OPT = type(users_level)(1)
-        settings.LOOP_VECTORIZE = 0
+        settings.OPT = type(users_level)(0)
         try:
             return super().compile_extra(function)
         finally:
             settings.OPT = users_level
-            settings.LOOP_VECTORIZE = users_choice
 
 
 def _accessors(module: ModuleType, fixed_terms: tuple[tuple[str, float], ...] = ()) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from clusterprice.arrays import FloatArray, IntArray
 from clusterprice.lives.lapses import POLYNOMIAL_LIMIT, LapseBasis, dynamic_factor, lapsing, lapsing_by_polynomial
 from clusterprice.lives.mortality.base import strayed_hazard
 from clusterprice.lives.noise import COST_OF_A_STAYER, CUBES, SQUARES, TOTAL
-from clusterprice.polynomials import exponential
+from clusterprice.polynomials import exponential, multiply_add
 from clusterprice.products.interface import Month, Payments
 from clusterprice.projection.arguments import (
     DEATH,
@@ -321,7 +321,7 @@ def take_step(tile: Tile, policy: Policy, now: Now, is_ordinary: bool, keeps_cas
                 tile.at_lapse[path] = paid.at_lapse
                 lapse_payments += paid.at_lapse != 0
             if GIVES.at_end:
-                tile.at_end[path] = paid.at_end
+                tile.at_end[path] += if_paid(paid.at_end, paid.at_end)
                 end_payments += paid.at_end != 0
 
     level_survivors = level_lives - level_lives * now.dying
@@ -337,21 +337,32 @@ def discount_on(now: Now, path: int) -> float:
 
 def record(tile: Tile, flow: int, path: int, lives: float, amount: float, discount: float, keeps_cash: bool) -> None:
     """Each of so many lives pays or gets this amount."""
-    tile.discounted[flow, path] += discount * lives * amount
+    of_all = lives * amount
+    so_far = tile.discounted[flow, path]
+    if LEVEL_LIVES:
+        # At known rates the discounted lives are the same on all paths, and the compiler works them out once.
+        tile.discounted[flow, path] = multiply_add(discount * lives, amount, so_far)
+    else:
+        tile.discounted[flow, path] = multiply_add(discount, of_all, so_far)
     if keeps_cash:
-        tile.cash[flow, path] += lives * amount
+        tile.cash[flow, path] += of_all
 
 
 def record_rare(
     tile: Tile, flow: int, path: int, lives: float, amount: float, discount: float, keeps_cash: bool
 ) -> None:
-    """The same, written so that the compiler can drop it from the months in which it sees that the amount is zero.
+    """The same, for an amount that is zero in most months."""
+    tile.discounted[flow, path] += if_paid(amount, discount * lives * amount)
+    if keeps_cash:
+        tile.cash[flow, path] += if_paid(amount, lives * amount)
+
+
+def if_paid(amount: float, addition: float) -> float:
+    """An addition that the compiler can drop from the months in which it sees that the amount is zero.
 
     To the compiler, adding -0.0 changes nothing, and adding 0.0 might.
     """
-    tile.discounted[flow, path] += discount * lives * amount if amount != 0 else -0.0
-    if keeps_cash:
-        tile.cash[flow, path] += lives * amount if amount != 0 else -0.0
+    return addition if amount != 0 else -0.0
 
 
 def add_moments(tile: Tile, path: int, lives: float, claim: float) -> None:
@@ -371,8 +382,10 @@ def take_off_lapses(tile: Tile, lapse: LapseBasis) -> bool:
     out_of_reach = 0
     for path in range(tile.width):
         rate = tile.lapse_rate[path]
-        tile.lapses[path] = tile.survivors[path] * lapsing_by_polynomial(rate)
-        tile.lives[path] = tile.survivors[path] - tile.lapses[path]
+        lapses = tile.survivors[path] * lapsing_by_polynomial(rate)
+        tile.lives[path] = tile.survivors[path] - lapses
+        if GIVES.at_lapse:
+            tile.lapses[path] = lapses
         out_of_reach += not abs(rate - POLYNOMIAL_LIMIT / 2) <= POLYNOMIAL_LIMIT / 2
 
     if out_of_reach:
@@ -403,6 +416,7 @@ def pay_at_end(tile: Tile, now: Now) -> None:
         if MOMENTS:
             add_moments(tile, path, tile.lives[path], discount * tile.at_end[path])
             tile.claims_so_far[path] += discount * tile.at_end[path]
+        tile.at_end[path] = 0.0
 
 
 # To and from the tile

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterprice.arrays import FloatArray
+from clusterprice.arrays import FloatArray, aligned_zeros
 from clusterprice.lives.noise import MOMENTS
 from clusterprice.products.product import Product
 from clusterprice.projection.arguments import (
@@ -146,10 +146,10 @@ class Pass:
         shape_of_moments = (len(projected.rows.point), years if self.is_by_year else 1, MOMENTS, paths)
         return Flows(
             in_use=np.array(sorted(in_use), np.int64),
-            values=np.zeros((len(Values._fields), len(projected.rows.point), paths)),
-            discounted=np.zeros((years, len(FLOWS), paths)) if self.is_by_year else NO_TABLES,
-            cash=np.zeros((years, len(FLOWS), paths)) if self.keeps_cash else NO_TABLES,
-            in_force=np.zeros((years, 2, paths)) if self.keeps_cash else NO_TABLES,
+            values=aligned_zeros((len(Values._fields), len(projected.rows.point), paths)),
+            discounted=aligned_zeros((years, len(FLOWS), paths)) if self.is_by_year else NO_TABLES,
+            cash=aligned_zeros((years, len(FLOWS), paths)) if self.keeps_cash else NO_TABLES,
+            in_force=aligned_zeros((years, 2, paths)) if self.keeps_cash else NO_TABLES,
             lapse_rates=np.zeros((months, paths)) if self.keeps_lapse_rates else NOTHING,
             moments=np.zeros(shape_of_moments) if projected.needs.moments else NO_MOMENTS,
         )
