@@ -6,6 +6,7 @@ from python_calamine import CalamineWorkbook
 from scipy.special import ndtr
 
 import clusterprice
+from clusterprice.projection import passes
 from clusterprice.projection.draws import Draws
 from clusterprice.randomness.streams import Streams
 from clusterprice.risk.estimate import Sections
@@ -69,6 +70,18 @@ def test_an_outcome_on_shared_inner_paths_is_what_its_own_restart_gives(tmp_path
         own_paths = model.world(model.risk_neutral, Streams(3).at(0), 40, year.world.market.state(1, outcome))
         own = year.policies.restarted(year.world, outcome).project(own_paths).net_cost.mean(axis=1)
         np.testing.assert_allclose(shared[:, outcome] * year.in_force[:, outcome], own, rtol=1e-9)
+
+
+def test_the_order_of_the_kernels_turns_does_not_change_a_bit(tmp_path, monkeypatch):
+    """The rows fill more than two bunches, so each tile goes from one policy to another of another term."""
+    header, *rows = (line.partition(",")[2] for line in BOOK.splitlines())
+    text = "\n".join([header, *rows * passes.ROWS_IN_A_BUNCH, rows[0]])
+    document = whole_book(tmp_path, text, paths=300, valuation={"greeks": False})
+    in_bunches = compute(document)
+    monkeypatch.setattr(passes, "ROWS_IN_A_BUNCH", 1)
+    row_by_row = compute(document)
+    for name in ("liability_by_point", "cash_flow", "discounted_cash_flow", "funds_in_force"):
+        np.testing.assert_array_equal(in_bunches[name].packed, row_by_row[name].packed, err_msg=name)
 
 
 def test_drawn_exits_have_the_expected_claims_as_their_mean(tmp_path):

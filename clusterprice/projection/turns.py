@@ -10,7 +10,7 @@ import numpy as np
 from clusterprice.arrays import IntArray
 from clusterprice.projection.arguments import Points, Rows, Turns
 
-ROWS_IN_A_BUNCH = 8
+ROWS_IN_A_BUNCH = 32
 
 
 def turns_of(rows: Rows, points: Points, begin: int, until: int, rows_in_a_bunch: int) -> Turns:
