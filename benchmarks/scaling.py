@@ -43,7 +43,8 @@ def small_cells(count):
 
 
 def policies(count):
-    return [f"portfolio.file='{book(count)['portfolio']['file']}'", "paths=1000", "valuation.greeks=false"]
+    values_alone = ["valuation.greeks=false", "valuation.cash_flows=false"]
+    return [f"portfolio.file='{book(count)['portfolio']['file']}'", "paths=1000", *values_alone]
 
 
 def workload(run):

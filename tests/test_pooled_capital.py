@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import clusterprice
+from benchmarks import annuity_book
 from clusterprice.lives.noise import cumulants_of, noise
 from clusterprice.risk.inner_bias import measure_on_a_half
 from clusterprice.risk.tail import Tail
@@ -86,6 +87,19 @@ def test_one_huge_life_keeps_its_own_deaths(tmp_path):
 def test_the_only_life_with_anything_at_risk_keeps_its_own_deaths(tmp_path):
     document = deaths_alone(portfolio__fund=100.0, portfolio__lives=1200)
     assert study(dealt(document, tmp_path, 1200, "1,100.0,1000.0\n")).outer.drawn.tolist() == [1200]
+
+
+def test_such_a_life_gets_a_warning_where_it_is_too_small_to_be_drawn_alone(tmp_path):
+    document = deaths_alone(paths=100, capital__inner_paths=10, portfolio__fund=100.0, portfolio__lives=1200)
+    book = study(dealt(document, tmp_path, 1200, "1,100.0,150.0\n"))
+    assert not len(book.outer.drawn)
+    assert any("depend on very few deaths" in warning for warning in book.compute().warnings)
+
+
+def test_few_lives_of_an_ordinary_book_are_drawn_alone(tmp_path):
+    """Each is dear. Few of the longest policies are guaranteed more than their fund, and they must not stand out."""
+    document = annuity_book.scenario_of(tmp_path / "book.csv", annuity_book.policy_columns(19_000))
+    assert len(study(document | {"study": "capital", "paths": 100, "capital": NESTED}).outer.drawn) < 10
 
 
 def test_a_pool_of_very_few_deaths_gets_a_warning(tmp_path):

@@ -23,6 +23,8 @@ from clusterprice.studies.books.model import BookModel
 
 # A life matters to the whole if it can bring this share of the variance, among those in force in any year.
 _SHARE_THAT_MATTERS = 0.02
+# Funds can fall and be drawn down, so at least this share of any life's amount counts as at risk.
+_LEAST_SHARE_AT_RISK = 0.25
 _MOMENTS_AT_ONCE = 1_000_000
 
 
@@ -63,9 +65,9 @@ class Pool:
         self.sample_size = sample_size
         book = model.book
         amounts = amounts_of_a_life(book)
-        # Where the funds stay high, only what is guaranteed beyond them is at risk.
-        beyond_the_fund = amounts - book.holdings.sum(axis=1)
-        self.has = ~(_matters_alone(book, amounts) | _matters_alone(book, beyond_the_fund))
+        # While the funds stay high, a life matters more by what it is guaranteed beyond its fund.
+        at_risk = np.maximum(amounts - book.holdings.sum(axis=1), _LEAST_SHARE_AT_RISK * amounts)
+        self.has = ~(_matters_alone(book, amounts) | _matters_alone(book, at_risk))
         # Income is not netted, so the kernel is spared it.
         keywords = [word for word in book.product.payments if FLOW_OF_KEYWORD.get(word, CLAIMS[0]) in CLAIMS]
         self._book = replace(book, product=replace(book.product, payments=tuple(keywords)))
