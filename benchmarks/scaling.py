@@ -43,8 +43,7 @@ def small_cells(count):
 
 
 def policies(count):
-    values_alone = ["valuation.greeks=false", "valuation.cash_flows=false"]
-    return [f"portfolio.file='{book(count)['portfolio']['file']}'", "paths=1000", *values_alone]
+    return [f"portfolio.file='{book(count)['portfolio']['file']}'", "paths=1000", "valuation.greeks=false"]
 
 
 def workload(run):
