@@ -16,6 +16,10 @@ Record = Mapping[str, NDArray[Any]]
 
 CACHE_LINE = 64
 
+# Linux's allocator hands freed memory back to the system beyond twice the largest block that it has ever freed, and
+# fetching it again is slow. Once this array has come and gone, it keeps enough for a block of paths.
+np.empty(8_000_000, np.uint8)
+
 
 def aligned_empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     """An array that starts on a line of the processor's cache, so that no vector of its numbers straddles two."""
@@ -29,5 +33,5 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = float) -> NDArray[A
 def _aligned(new_array: Callable[..., NDArray[Any]], shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     size = math.prod(shape) * dtype.itemsize
     room = new_array(size + CACHE_LINE, np.uint8)
-    first = -room.ctypes.data % CACHE_LINE
-    return room[first : first + size].view(dtype).reshape(shape)
+    address, _ = room.__array_interface__["data"]
+    return np.ndarray(shape, dtype, buffer=room, offset=-address % CACHE_LINE)

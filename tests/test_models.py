@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from clusterprice.lives.exits import exit_probabilities, simulate_exits
+from clusterprice.lives.exits import simulate_exits
 from clusterprice.lives.mortality.base import Lives
 from clusterprice.lives.mortality.makeham import Makeham
 from clusterprice.markets.equity.base import EquityPaths
@@ -85,7 +85,7 @@ def test_two_piece_makeham_integrates_its_force_across_the_join():
 @pytest.mark.parametrize("by_path", [False, True])
 def test_deaths_are_multinomial(lives, hazard, by_path):
     paths = 20_000
-    chances = exit_probabilities(hazard)
+    chances = -np.diff(np.exp(-np.append(0, np.cumsum(hazard))))
     deaths = simulate_exits(Streams(5), np.outer(hazard, np.ones(paths)) if by_path else hazard, lives, paths)
     assert deaths.sum(axis=0).max() <= lives
     assert not deaths[hazard == 0].any()

@@ -16,16 +16,6 @@ _FEW_EXITS = 4
 _GUIDE_MARKS = 4096
 
 
-def survival(hazard: FloatArray) -> FloatArray:
-    """The chance of being in force at each step's start, and at the last one's end."""
-    return np.asarray(np.exp(-np.append(0.0, np.cumsum(hazard))))
-
-
-def exit_probabilities(hazard: FloatArray) -> FloatArray:
-    """The chance, seen from today, of leaving in each step."""
-    return survival(hazard)[:-1] * -np.expm1(-hazard)
-
-
 def simulate_exits(streams: Streams, hazard: FloatArray, lives: int, paths: int) -> NDArray[np.int32]:
     """The number of exits by step and path. The hazard is by step, or by step and path."""
     steps = len(hazard)

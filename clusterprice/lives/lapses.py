@@ -9,7 +9,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from clusterprice.arrays import FloatArray
 from clusterprice.jit import inline
 from clusterprice.parameters import Parameters, ShareByPolicyYear, as_list
-from clusterprice.polynomials import cubic, multiply_add
+from clusterprice.polynomials import multiply_add
 
 Factor = Annotated[float, Field(ge=0, le=100)]
 
@@ -86,7 +86,8 @@ def monthly_hazard(yearly_rate: FloatArray | float) -> FloatArray:
 @inline
 def dynamic_factor(lapse: LapseBasis, moneyness: float) -> float:
     """The factor of `DynamicLapse`. A NaN stays one."""
-    unbounded = 1 - lapse.slope * (moneyness - lapse.trigger)
+    without_a_guarantee = 1 + lapse.slope * lapse.trigger
+    unbounded = multiply_add(-lapse.slope, moneyness, without_a_guarantee)
     return min(max(unbounded, lapse.floor), lapse.cap)
 
 
@@ -114,9 +115,6 @@ _COEFFICIENTS = _fitted_coefficients()
 def lapsing_by_polynomial(rate: float) -> float:
     """`lapsing` to 12 digits, for yearly rates up to `POLYNOMIAL_LIMIT`. Unlike a power, it vectorises."""
     c0, c1, c2, c3, c4, c5, c6, c7, c8, c9 = _COEFFICIENTS
-    square = rate * rate
-    low = cubic(rate, square, c0, c1, c2, c3)
-    middle = cubic(rate, square, c4, c5, c6, c7)
-    high = multiply_add(rate, c9, c8)
-    fourth = square * square
-    return rate * multiply_add(fourth, multiply_add(fourth, high, middle), low)
+    high = multiply_add(rate, multiply_add(rate, multiply_add(rate, c9, c8), c7), c6)
+    middle = multiply_add(rate, multiply_add(rate, multiply_add(rate, high, c5), c4), c3)
+    return rate * multiply_add(rate, multiply_add(rate, multiply_add(rate, middle, c2), c1), c0)

@@ -113,7 +113,10 @@ class MarketPaths:
     @cached_property
     def shared_growth(self) -> FloatArray:
         """After 0, 1, ... months: the part of every price that the movements leave out."""
-        return np.append(1.0, 1 / self.shared_discount) if self.earn_the_rate else np.ones(self.months + 1)
+        growth = np.ones(self.months + 1)
+        if self.earn_the_rate:
+            growth[1:] /= self.shared_discount
+        return growth
 
     def discount(self, after: Any = slice(None)) -> FloatArray:
         """By date and path, the factors from these numbers of months to the start. By default from 0, 1, ... months.

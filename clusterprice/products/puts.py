@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterprice.arrays import FloatArray
+from clusterprice.arrays import FloatArray, IntArray
 
 # The fields of the product's `State` that hold the strikes.
 GUARANTEES = ("death_guarantee", "maturity_guarantee")
@@ -25,8 +25,6 @@ class PolicyPuts:
     """The guarantees' growth since today, ratchets aside."""
     guarantees: FloatArray
     """Today's, in the order of `GUARANTEES`."""
-    rider_fee: float
-    """A month's, as a share of the fund after charges."""
     has_ratchet: bool
 
 
@@ -54,13 +52,29 @@ class Puts(NamedTuple):
         return not self.ratchet.any()
 
     def of_point(self, point: int, months: int, months_held: int) -> PolicyPuts:
-        month_ends = np.arange(1, months + 1)
-        charge_rate = self.fee[point] + self.rider_fee[point]
-        insurers_part = self.rider_fee[point] / charge_rate if charge_rate > 0 else 0.0
+        own = self.take(range(point, point + 1))
         return PolicyPuts(
-            fund=self.fund[point] * np.exp(-charge_rate * month_ends / 12),
-            rolled_up=(1 + self.roll_up[point]) ** ((months_held % 12 + month_ends) // 12),
+            fund=own.funds_after_charges(months)[0],
+            rolled_up=own.rolled_up(months, np.array([months_held]))[0],
             guarantees=np.array([self.death_guarantee[point], self.maturity_guarantee[point]]),
-            rider_fee=float(insurers_part * np.expm1(charge_rate / 12)),
             has_ratchet=bool(self.ratchet[point]),
         )
+
+    def take(self, points: range) -> "Puts":
+        return Puts(*(term[points.start : points.stop] for term in self))
+
+    def funds_after_charges(self, months: int) -> FloatArray:
+        """By model point and month's end, if the index stays at 1."""
+        charge_rate = self.fee + self.rider_fee
+        return np.asarray(self.fund[:, None] * np.exp(-charge_rate[:, None] * np.arange(1, months + 1) / 12))
+
+    def rolled_up(self, months: int, months_held: IntArray) -> FloatArray:
+        """By model point and month's end: the guarantees' growth since today, ratchets aside."""
+        anniversaries = (months_held[:, None] % 12 + np.arange(1, months + 1)) // 12
+        return np.asarray((1 + self.roll_up[:, None]) ** anniversaries)
+
+    def monthly_rider_fees(self) -> FloatArray:
+        """By model point, as a share of the fund after charges."""
+        charge_rate = self.fee + self.rider_fee
+        insurers_part = np.divide(self.rider_fee, charge_rate, out=np.zeros_like(charge_rate), where=charge_rate > 0)
+        return np.asarray(insurers_part * np.expm1(charge_rate / 12))

@@ -236,6 +236,8 @@ class Tile:
     discounted: FloatArray
     """By flow and path: what has not yet been handed over to `Flows`."""
     cash: FloatArray
+    has_paid_at_end: bool
+    """Whether those hold any `at_end`, which in most years they do not."""
     claims_so_far: FloatArray
     """Those of a life that is still in force, discounted, since the last handing over. The next two are as old."""
     squares: FloatArray
@@ -252,6 +254,8 @@ class Tile:
     """How many of `at_lapse` are not zero. In many months none is, and the kernel skips them."""
     end_payments: int
     """The same for `at_end`."""
+    are_rates_low: bool
+    """Whether the polynomial serves for every `lapse_rate`."""
     next_account: FloatArray
     growth: FloatArray
     annuity: FloatArray
@@ -260,7 +264,6 @@ class Tile:
     """It is cleared once it is paid, so that a month without such a payment need not write it."""
     lapse_rate: FloatArray
     deaths: FloatArray
-    survivors: FloatArray
     lapses: FloatArray
 
 
@@ -274,7 +277,7 @@ def tile_layout(paths: int, state_fields: int) -> np.dtype[np.void]:
     # The single numbers come last, so that the arrays stay aligned.
     fields += [(name, kind) for name, kind in Tile.__annotations__.items() if kind is not FloatArray]
     # Each tile of several starts on a line of the processor's cache, as the first does.
-    fields.append(("padding", np.uint8, (-np.dtype(fields).itemsize % CACHE_LINE,)))
+    fields.append(("padding", np.uint8, (-np.dtype(fields, align=True).itemsize % CACHE_LINE,)))
     return np.dtype(fields, align=True)
 
 

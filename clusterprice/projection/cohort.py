@@ -56,13 +56,6 @@ class Cohort:
         return np.asarray(self.policy.rows.mix[0])
 
     @property
-    def lapse_rates(self) -> FloatArray:
-        """The yearly one of each month still to run, before any factor."""
-        by_policy_year = self._lapses.rate
-        policy_years = (self.months_held + np.arange(self.months)) // 12
-        return np.asarray(np.take(by_policy_year, policy_years, mode="clip"))
-
-    @property
     def hazard(self) -> FloatArray:
         """The central one of death, in each month still to run."""
         return self.policy.mortality.hazard[self._own, self._months_to_run]
@@ -72,7 +65,7 @@ class Cohort:
         death_hazard = self._death_hazard(world)
         if not np.any(self._lapses.rate):
             return Exits(simulate_exits(own_streams, death_hazard, self.lives, world.count), NONE_DRAWN.lapses)
-        hazard = deaths_then_lapses(death_hazard, self._lapse_hazard(world))
+        hazard = _deaths_then_lapses(death_hazard, self._lapse_hazard(world))
         exits = simulate_exits(own_streams, hazard, self.lives, world.count)
         return Exits(deaths=exits[::2].copy(), lapses=exits[1::2].copy())
 
@@ -122,7 +115,7 @@ class Cohort:
         """By month, and by path too where the paths differ."""
         is_dynamic = np.any(self._lapses.is_dynamic)
         if not is_dynamic and "lapse_factor" not in self.policy.product.payments:
-            return lapses.monthly_hazard(self.lapse_rates)
+            return lapses.monthly_hazard(self.policy.basic_lapse_rates()[0])
         rates = self.policy.lapse_rates(world)
         # Dynamic lapses are drawn by path even where all paths agree, so that a stress keeps its draws.
         if is_dynamic or (rates != rates[:, :1]).any():
@@ -154,7 +147,7 @@ def cohorts(book: Book, points: range, assumptions: Assumptions) -> Iterator[Coh
             yield Cohort(point, policies.take(range(row, row + 1)))
 
 
-def deaths_then_lapses(deaths: FloatArray, lapses: FloatArray) -> FloatArray:
+def _deaths_then_lapses(deaths: FloatArray, lapses: FloatArray) -> FloatArray:
     """The hazards of two steps a month, in that order. Either may be by path as well as by month."""
     if deaths.ndim == 1 and lapses.ndim == 2:
         deaths = deaths[:, None]

@@ -72,6 +72,7 @@ MOMENTS: bool = _FILLED_IN_LATER
 # numba would compile a function once for True and once for False. It takes NumPy's two for one type.
 YES: Any = np.True_
 NO: Any = np.False_
+FIRST_PATH: Any = np.int64(0)
 
 
 def project(
@@ -155,7 +156,7 @@ def project(
                     if len(flows.lapse_rates):
                         add_to(flows.lapse_rates[month - begin.month], tile, tile.lapse_rate[:])
                 elif not LEVEL_LIVES:
-                    is_sound &= take_off_lapses(tile, policy.lapse)
+                    is_sound &= take_off_exits(tile, now, policy.lapse)
                     if GIVES.at_lapse and tile.lapse_payments:
                         pay_at_lapse(tile, now, keeps_cash)
                     if GIVES.at_end and tile.end_payments:
@@ -256,9 +257,9 @@ def price_annuity(
 
 
 def take_step(tile: Tile, policy: Policy, now: Now, is_ordinary: bool, keeps_cash: bool) -> bool:
-    """Move the state on, and take off the deaths. False if the state gets a NaN.
+    """Move the state on, and record the payments. False if the state gets a NaN.
 
-    Lapses that depend on the step are left to a loop of their own, as a processor overlaps short loops better.
+    Exits that differ by path are left to a loop of their own, as a processor overlaps short loops better.
     """
     number = now.month + 1
     policy_month = policy.months_held + number
@@ -269,6 +270,7 @@ def take_step(tile: Tile, policy: Policy, now: Now, is_ordinary: bool, keeps_cas
     nans = 0
     lapse_payments = 0
     end_payments = 0
+    highest_rate = rank_of(0.0)
     for path in range(tile.width):
         growth = now.growth[path] * now.shared_growth
         month = Month(number, is_anniversary, is_last, age, growth, policy_month, tile.annuity[path])
@@ -277,10 +279,7 @@ def take_step(tile: Tile, policy: Policy, now: Now, is_ordinary: bool, keeps_cas
         nans += has_nan(state)
 
         lives = level_lives if LEVEL_LIVES else tile.lives[path]
-        if DRAWN_EXITS:
-            deaths = float(now.drawn_deaths[path])
-        else:
-            deaths = tile.deaths[path] if RANDOM_MORTALITY else lives * now.dying
+        deaths = deaths_of(lives, tile, now, path)
         survivors = lives - deaths
         discount = discount_on(now, path)
         if PER_POLICY_EXPENSES:
@@ -316,19 +315,28 @@ def take_step(tile: Tile, policy: Policy, now: Now, is_ordinary: bool, keeps_cas
             if GIVES.at_end:
                 record_rare(tile, MATURITY, path, survivors - lapses, paid.at_end, discount, keeps_cash)
         else:
-            tile.survivors[path] = survivors
+            highest_rate = max(highest_rate, rank_of(rate))
             if GIVES.at_lapse:
                 tile.at_lapse[path] = paid.at_lapse
                 lapse_payments += paid.at_lapse != 0
             if GIVES.at_end:
                 tile.at_end[path] += if_paid(paid.at_end, paid.at_end)
-                end_payments += paid.at_end != 0
+        if GIVES.at_end:
+            end_payments += paid.at_end != 0
 
     level_survivors = level_lives - level_lives * now.dying
     tile.level_lives = level_survivors - level_survivors * policy.lapse.level_lapsing
+    tile.are_rates_low = bool(highest_rate <= rank_of(POLYNOMIAL_LIMIT))
     tile.lapse_payments = lapse_payments
     tile.end_payments = end_payments
+    tile.has_paid_at_end |= end_payments > 0
     return nans == 0
+
+
+def deaths_of(lives: float, tile: Tile, now: Now, path: int) -> float:
+    if DRAWN_EXITS:
+        return float(now.drawn_deaths[path])
+    return float(tile.deaths[path]) if RANDOM_MORTALITY else lives * now.dying
 
 
 def discount_on(now: Now, path: int) -> float:
@@ -377,28 +385,39 @@ def add_moments(tile: Tile, path: int, lives: float, claim: float) -> None:
 # After the step
 
 
-def take_off_lapses(tile: Tile, lapse: LapseBasis) -> bool:
-    """False if a yearly rate is negative or not a number."""
-    out_of_reach = 0
+def take_off_exits(tile: Tile, now: Now, lapse: LapseBasis) -> bool:
+    """False if a yearly lapse rate is negative or not a number."""
+    if tile.are_rates_low:
+        for path in range(tile.width):
+            let_leave(tile, now, path, lapsing_by_polynomial(tile.lapse_rate[path]))
+        return True
+
     for path in range(tile.width):
         rate = tile.lapse_rate[path]
-        lapses = tile.survivors[path] * lapsing_by_polynomial(rate)
-        tile.lives[path] = tile.survivors[path] - lapses
-        if GIVES.at_lapse:
-            tile.lapses[path] = lapses
-        out_of_reach += not abs(rate - POLYNOMIAL_LIMIT / 2) <= POLYNOMIAL_LIMIT / 2
-
-    if out_of_reach:
-        for path in range(tile.width):
-            rate = tile.lapse_rate[path]
-            if not 0 <= rate < math.inf:
-                return False
-            if rate > POLYNOMIAL_LIMIT:
-                tile.lapses[path] = tile.survivors[path] * (
-                    lapse.level_lapsing if rate == lapse.rate else lapsing(rate)
-                )
-                tile.lives[path] = tile.survivors[path] - tile.lapses[path]
+        if not 0 <= rate < math.inf:
+            return False
+        if rate <= POLYNOMIAL_LIMIT:
+            share = lapsing_by_polynomial(rate)
+        else:
+            share = lapse.level_lapsing if rate == lapse.rate else lapsing(rate)
+        let_leave(tile, now, path, share)
     return True
+
+
+def let_leave(tile: Tile, now: Now, path: int, share_lapsing: float) -> None:
+    lives = tile.lives[path]
+    survivors = lives - deaths_of(lives, tile, now, path)
+    tile.lives[path] = multiply_add(-share_lapsing, survivors, survivors)
+    if GIVES.at_lapse:
+        tile.lapses[path] = share_lapsing * survivors
+
+
+def rank_of(rate: float) -> np.uint64:
+    """Its bits as a whole number. These have the order of the rates, with negative rates and NaN above all others.
+
+    The highest of many whole numbers vectorises, and that of floats does not.
+    """
+    return np.float64(rate).view(np.uint64)
 
 
 def pay_at_lapse(tile: Tile, now: Now, keeps_cash: bool) -> None:
@@ -423,18 +442,27 @@ def pay_at_end(tile: Tile, now: Now) -> None:
 
 
 def begin_row(begin: Position, row: int, policy: Policy, tile: Tile) -> bool:
-    """False if `start` gives a NaN. Where all paths start alike, each takes the first one's position."""
-    stride = 1 if begin.lives.shape[1] > 1 else 0
+    """False if `start` gives a NaN."""
     state = start(policy.terms)
-    for path in range(tile.width):
-        source = stride * (tile.first_path + path)
-        store_state(tile, path, state)
-        for field in range(len(begin.state)):
-            tile.state[field, path] = begin.state[field, row, source]
-        tile.lives[path] = begin.lives[row, source]
-        tile.walk[path] = begin.walk[row, source]
+    store_state(tile, FIRST_PATH, state)
+    for field in range(len(tile.state)):
+        on_all_paths = begin.state[field, row] if len(begin.state) else tile.state[field, :1]
+        copy_to(tile.state[field], tile, on_all_paths)
+    copy_to(tile.lives[:], tile, begin.lives[row])
+    copy_to(tile.walk[:], tile, begin.walk[row])
     tile.level_lives = tile.lives[0]
     return len(begin.state) > 0 or not has_nan(state)
+
+
+def copy_to(on_tile: FloatArray, tile: Tile, on_all_paths: FloatArray) -> None:
+    """A single number stands for all paths."""
+    if len(on_all_paths) == 1:
+        shared = on_all_paths[0]
+        for path in range(tile.width):
+            on_tile[path] = shared
+    else:
+        for path in range(tile.width):
+            on_tile[path] = on_all_paths[tile.first_path + path]
 
 
 def save_row(end: Position, row: int, tile: Tile) -> None:
@@ -462,6 +490,8 @@ def hand_over(tile: Tile, flows: Flows, row: int, year: int) -> None:
         hand_over_moments(tile, flows.moments[row, min(year, flows.moments.shape[1] - 1)])
     for number in range(len(flows.in_use)):
         flow = flows.in_use[number]
+        if flow == MATURITY and not tile.has_paid_at_end:
+            continue
         add_to(flows.values[PART_OF_FLOW[flow], row], tile, tile.discounted[flow])
         if len(flows.discounted):
             add_to(flows.discounted[year, flow], tile, tile.discounted[flow])
@@ -470,6 +500,7 @@ def hand_over(tile: Tile, flows: Flows, row: int, year: int) -> None:
         for path in range(tile.width):
             tile.discounted[flow, path] = 0.0
             tile.cash[flow, path] = 0.0
+    tile.has_paid_at_end = False
 
 
 def hand_over_moments(tile: Tile, moments: FloatArray) -> None:

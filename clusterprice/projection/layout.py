@@ -35,12 +35,12 @@ def shared_by(market: MarketPaths, rate_gaps: FloatArray, annuity_years: int) ->
 
     A gap adds the same to the return of cash, of every bond and of every index that earns the rate.
     """
-    noise = market.curve.noise
     prices = market.shared_growth[None]
     discount = market.shared_discount[None]
     gaps: FloatArray = np.zeros(discount.shape)
-    if len(rate_gaps) > 1 or rate_gaps.any():
+    if len(rate_gaps) > 1 or rate_gaps[0]:
         assert market.earn_the_rate or not rate_gaps.any(), "only a risk-neutral market is restarted in this way"
+        noise = market.curve.noise
         years = np.arange(market.months + 1) / 12
         interest = np.exp(np.outer(rate_gaps, noise.duration(years)))
         prices = prices * interest
@@ -51,7 +51,7 @@ def shared_by(market: MarketPaths, rate_gaps: FloatArray, annuity_years: int) ->
     if not annuity_years:
         return Shared(growth, discount, gaps, bond_prices=NOTHING, bond_durations=np.zeros(0))
     bond_prices = market.curve.monthly_prices(market.first_month + market.months, annuity_years)
-    bond_durations = noise.duration(np.arange(float(annuity_years)))
+    bond_durations = market.curve.noise.duration(np.arange(float(annuity_years)))
     return Shared(growth, discount, gaps, bond_prices, bond_durations)
 
 

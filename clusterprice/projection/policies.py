@@ -1,6 +1,7 @@
 """Model points at some month of their projection. They can be taken on to any later one."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from clusterprice.arrays import FloatArray, IntArray
 from clusterprice.books.book import Book, mix_of
 from clusterprice.errors import InputError
+from clusterprice.lives.lapses import LapseBasis
 from clusterprice.projection import faults
 from clusterprice.projection.arguments import CLAIMS, NO_TABLES, NONE_DRAWN, Exits, Flows, Position, Rows, Values
 from clusterprice.projection.assumptions import Assumptions, Needs
@@ -57,8 +59,12 @@ class Policies(Projected):
 
     def project(self, world: World, exits: Exits = NONE_DRAWN) -> Values:
         """To the end of the paths."""
-        flows, _ = self._run(Pass(world, min(world.last_month, self._last_month), exits))
-        return Values(*flows.values)
+        return Values(*self.project_parts(world, exits))
+
+    def project_parts(self, world: World, exits: Exits = NONE_DRAWN) -> FloatArray:
+        """The same as one array, by field of `Values`, row and path."""
+        flows, _ = self._run(Pass(world, min(world.last_month, self.last_month), exits))
+        return flows.values
 
     def project_with_cash_flows(self, world: World) -> Flows:
         flows, _ = self._run(Pass(world, world.last_month, is_by_year=True, keeps_cash=True))
@@ -71,7 +77,7 @@ class Policies(Projected):
 
     def claims_by_year(self, world: World, exits: Exits) -> FloatArray:
         """Those of all the rows, by year and path."""
-        flows, _ = self._run(Pass(world, self._last_month, exits, is_by_year=True))
+        flows, _ = self._run(Pass(world, self.last_month, exits, is_by_year=True))
         return np.asarray(flows.discounted[:, CLAIMS].sum(axis=1))
 
     def claim_moments(self, world: World, is_by_year: bool = False) -> FloatArray:
@@ -81,8 +87,15 @@ class Policies(Projected):
 
     def lapse_rates(self, world: World) -> FloatArray:
         """The yearly ones of a single row, by month and path. They do not depend on who has left."""
-        flows, _ = self._run(Pass(world, self._last_month, keeps_lapse_rates=True))
+        flows, _ = self._run(Pass(world, self.last_month, keeps_lapse_rates=True))
         return flows.lapse_rates
+
+    def basic_lapse_rates(self) -> FloatArray:
+        """The yearly ones before any factor, by row and by month up to `last_month`."""
+        points = self.rows.point[:, None]
+        months = np.arange(self.position.month, self.last_month)
+        policy_years = np.minimum((self.points.months_held[points] + months) // 12, self.points.lapses.shape[1] - 1)
+        return np.asarray(self.points.lapses[points, policy_years, LapseBasis._fields.index("rate")])
 
     def with_holdings(self, holdings: FloatArray, factors: FloatArray) -> "Policies":
         """Today's policies, which have these holdings, once each fund's price has jumped by its factor.
@@ -147,8 +160,8 @@ class Policies(Projected):
         holdings = self.rows.mix[:, None, :] * prices.T
         return mix_of(np.ascontiguousarray(holdings).reshape(-1, len(prices)))
 
-    @property
-    def _last_month(self) -> int:
+    @cached_property
+    def last_month(self) -> int:
         """That of the longest term, or the present one if all have ended."""
         return max(int(self.points.months_to_run[self.rows.point].max()), self.position.month)
 

@@ -67,31 +67,46 @@ def _next_in_the_tail(state: GeneratorState) -> tuple[float, GeneratorState]:
 
 
 @inline
-def _next_normal(state: GeneratorState) -> tuple[float, GeneratorState]:
-    while True:
+def _point_of(word: Word) -> tuple[Word, np.int64, float]:
+    """The layer, the point along it, and the draw that it stands for."""
+    layer = word & Word(_LAYERS - 1)
+    point = np.int64((word >> Word(9)) & Word(_POINTS - 1))
+    return layer, point, float(point * _SIGNED_STEPS[word & Word(2 * _LAYERS - 1)])
+
+
+@inline
+def _fill_while_sure(draws: FloatArray, state: GeneratorState) -> tuple[int, Word, GeneratorState]:
+    """The number of points in a row that are under the layer above, and the word that comes after them.
+
+    This loop calls nothing, so all that it needs stays in the processor's registers.
+    """
+    word = Word(0)
+    for place in range(len(draws)):
         word, state = next_word(state)
-        layer = word & Word(_LAYERS - 1)
-        point = np.int64((word >> Word(9)) & Word(_POINTS - 1))
-        draw = float(point * _SIGNED_STEPS[word & Word(2 * _LAYERS - 1)])
-        if point < _POINTS_UNDER_THE_CURVE[layer]:
-            return draw, state
-
-        if layer == 0:
-            size, state = _next_in_the_tail(state)
-            # NumPy takes the sign from this bit.
-            is_negative = (point >> 8) & 1
-            return -size if is_negative else size, state
-
-        uniform, state = next_uniform(state)
-        height = _BOTTOMS[layer] + uniform * (_TOPS[layer] - _BOTTOMS[layer])
-        if height < _bell(draw):
-            return draw, state
+        layer, point, draws[place] = _point_of(word)
+        if point >= _POINTS_UNDER_THE_CURVE[layer]:
+            return place, word, state
+    return len(draws), word, state
 
 
 @kernel("void(u8[::1], f8[:, ::1])")
 def _fill(words: NDArray[Word], rows: FloatArray) -> None:
     state = state_in(words)
-    flat = rows.reshape(-1)
-    for place in range(len(flat)):
-        flat[place], state = _next_normal(state)
+    draws = rows.reshape(-1)
+    filled, word, state = _fill_while_sure(draws, state)
+    while filled < len(draws):
+        layer, point, draw = _point_of(word)
+        if layer == 0:
+            size, state = _next_in_the_tail(state)
+            # NumPy takes the sign from this bit.
+            is_negative = (point >> 8) & 1
+            draws[filled] = -size if is_negative else size
+            filled += 1
+        else:
+            uniform, state = next_uniform(state)
+            height = _BOTTOMS[layer] + uniform * (_TOPS[layer] - _BOTTOMS[layer])
+            if height < _bell(draw):
+                filled += 1
+        more, word, state = _fill_while_sure(draws[filled:], state)
+        filled += more
     save(state, words)

@@ -5,15 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from clusterprice.arrays import FloatArray
-from clusterprice.lives import lapses
-from clusterprice.lives.exits import exit_probabilities, survival
 from clusterprice.markets.market import Market
-from clusterprice.products.puts import AT_DEATH, AT_MATURITY, PolicyPuts
-from clusterprice.projection.cohort import Cohort, deaths_then_lapses
+from clusterprice.products.puts import Puts
+from clusterprice.projection.claimants import Claimants, expected_claimants
+from clusterprice.projection.policies import Policies
 from clusterprice.stages.base import Stage, Workspace, numbered
 from clusterprice.stages.prices import Bytes, Seconds
 from clusterprice.studies.books.model import BookModel
 from clusterprice.studies.books.paths import split_points
+
+_POINTS_AT_ONCE = 64
 
 
 class Exact(NamedTuple):
@@ -57,45 +58,46 @@ class Formula:
 
     def _evaluate(self, parcel: int, workspace: Workspace) -> None:
         model = self._model
-        shared_growth = 1 / model.discount if self._market.all_grow_with_interest else np.ones(model.months)
+        assert model.puts
         claims = np.zeros(model.months)
         fees = 0.0
-        for cohort in model.cohorts(self._parcels[parcel]):
-            puts = model.puts_of(cohort)
-            claims[: cohort.months] += self._mean_claims(cohort, puts, shared_growth[: cohort.months])
-            if puts.rider_fee:
-                fees += _value_of_rider_fees(cohort, puts)
+        points = self._parcels[parcel]
+        for first in points[::_POINTS_AT_ONCE]:
+            some = range(first, min(first + _POINTS_AT_ONCE, points.stop))
+            policies = model.policies(some)
+            claimants = expected_claimants(policies)
+            puts = model.puts.take(some)
+            claims[: policies.last_month] += self._mean_claims(policies, claimants, puts)
+            fees += _value_of_rider_fees(claimants, puts)
 
         from_each_month_on = np.cumsum((claims * model.discount)[::-1])[::-1]
         to_each_years_start = np.append(1.0, model.discount[11:-1:12])
         costs = from_each_month_on[::12] / to_each_years_start
         workspace.put(f"{self._name}/{parcel}", {"costs": costs, "fees": np.array(fees)})
 
-    def _mean_claims(self, cohort: Cohort, puts: PolicyPuts, shared_growth: FloatArray) -> FloatArray:
+    def _mean_claims(self, policies: Policies, claimants: Claimants, puts: Puts) -> FloatArray:
         """By month, and not discounted."""
-        fund = puts.fund * shared_growth
-        claims = np.zeros(cohort.months)
-        for kind, claimants in expected_claimants(cohort, puts).items():
-            strikes = np.where(claimants > 0, puts.guarantees[kind] * puts.rolled_up / fund, 0)
-            claims += claimants * fund * self._market.equity.expected_shortfall(strikes)
+        months = policies.last_month
+        funds = puts.funds_after_charges(months)
+        if self._market.all_grow_with_interest:
+            funds /= self._model.discount[:months]
+        for_each_unit_guaranteed = puts.rolled_up(months, policies.points.months_held) / funds
+
+        claims = np.zeros(months)
+        kinds = ((puts.death_guarantee, claimants.dying), (puts.maturity_guarantee, claimants.maturing))
+        for guarantee, numbers in kinds:
+            strikes = np.where(numbers > 0, guarantee[:, None] * for_each_unit_guaranteed, 0.0)
+            funds_of_claimants = numbers * funds
+            for point in np.flatnonzero(strikes.any(axis=1)):
+                term = slice(policies.points.months_to_run[point])
+                shortfalls = self._market.equity.expected_shortfall(strikes[point, term])
+                claims[term] += funds_of_claimants[point, term] * shortfalls
         return claims
 
 
-def expected_claimants(cohort: Cohort, puts: PolicyPuts) -> dict[int, FloatArray]:
-    """The number expected to claim in each month at a lapse factor of 1, by each guarantee that anyone can claim."""
-    lapse_hazard = lapses.monthly_hazard(cohort.lapse_rates)
-    claimants = {}
-    if puts.guarantees[AT_DEATH]:
-        chance_of_dying = exit_probabilities(deaths_then_lapses(cohort.hazard, lapse_hazard))[::2]
-        claimants[AT_DEATH] = cohort.lives * chance_of_dying
-    if puts.guarantees[AT_MATURITY]:
-        claimants[AT_MATURITY] = np.zeros(cohort.months)
-        claimants[AT_MATURITY][-1] = cohort.lives * survival(cohort.hazard + lapse_hazard)[-1]
-    return {kind: numbers for kind, numbers in claimants.items() if numbers.any()}
-
-
-def _value_of_rider_fees(cohort: Cohort, puts: PolicyPuts) -> float:
+def _value_of_rider_fees(claimants: Claimants, puts: Puts) -> float:
     """The discounted index is a martingale, so no rate or volatility enters."""
-    hazard = cohort.hazard + lapses.monthly_hazard(cohort.lapse_rates)
-    in_force = cohort.lives * survival(hazard)[:-1]
-    return float((in_force * puts.fund).sum() * puts.rider_fee)
+    if not puts.rider_fee.any():
+        return 0.0
+    funds_in_force = claimants.in_force * puts.funds_after_charges(claimants.in_force.shape[1])
+    return float((funds_in_force.sum(axis=1) * puts.monthly_rider_fees()).sum())

@@ -174,6 +174,7 @@ class MarketValue:
             if len(self._parcels) > 1 and self._sections.paths <= BLOCK:
                 self._only_block = (block, world)
             yield block, world
+            del world
 
     def _project(self, part: int, workspace: Workspace) -> None:
         batch, number = divmod(part, len(self._parcels))
@@ -188,6 +189,8 @@ class MarketValue:
                 figures |= self.tests.by_path(world.market)
             for name, values in figures.items():
                 totals[name] = totals[name] + self._sections.totals(values, block.paths.start)
+            # The next block then takes this one's memory, which is still in the processor's cache.
+            del world
 
         if len(self._batches) == 1:
             self._summarise(number, {name: self._sections.mean(total) for name, total in totals.items()}, workspace)
@@ -212,20 +215,20 @@ class MarketValue:
         return [Sampler.of(self._model.book, parcel.sample_size or 0, parcel.points) for parcel in self._parcels]
 
     def _values(self, shares: list[_Share], world: World) -> dict[str, FloatArray]:
-        """The last axis of each is the path. The values are by point too, and a sample counts as one point."""
+        """The last axis of each is the path. `PARTS` are by point too, and a sample counts as one point."""
         by_share = [self._values_of(share.policies, share.own(world)) for share in shares]
         if not self._is_sampled:
             return by_share[0]
         for figures in by_share:
-            figures |= {name: figures[name].sum(axis=0, keepdims=True) for name in PARTS}
+            figures["parts"] = figures["parts"].sum(axis=1, keepdims=True)
         return {name: np.concatenate([figures[name] for figures in by_share], axis=-1) for name in by_share[0]}
 
     def _values_of(self, policies: Policies, world: World) -> dict[str, FloatArray]:
         if not self._cash_flows:
-            return dict(zip(PARTS, policies.project(world), strict=True))
+            return {"parts": policies.project_parts(world)}
         flows = policies.project_with_cash_flows(world)
         return {
-            **dict(zip(PARTS, flows.values, strict=True)),
+            "parts": flows.values,
             "cash_flow": flows.cash.swapaxes(0, 1),
             "discounted_cash_flow": flows.discounted.swapaxes(0, 1),
             "lives_in_force": flows.in_force[:, LIVES],
@@ -269,6 +272,8 @@ class MarketValue:
 
     def _summarise(self, parcel: int, means: dict[str, Estimate], workspace: Workspace) -> None:
         """Keep each point's values with their errors alone, and the parcel's with their deviations."""
+        for name, packed in zip(PARTS, means.pop("parts").packed, strict=True):
+            means[name] = Estimate(packed)
         means["liability"] = _liability(means)
         for name in (*PARTS, "liability"):
             if not self._is_sampled:

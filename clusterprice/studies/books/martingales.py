@@ -1,6 +1,7 @@
 """The tests that risk-neutral paths must pass: discounted, every bond and fund keeps its value on average."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,7 @@ class MartingaleTests:
         self._is_the_one_index = model.cell.equity is not None and model.cell.funds is None
         self._of_funds = "discounted_index" if self._is_the_one_index else "discounted_price"
         self._year_ends = np.minimum(12 * np.arange(1, model.years + 1), model.months)
+        self._last_months = self._year_ends - 1
 
     @property
     def names(self) -> list[str]:
@@ -37,15 +39,23 @@ class MartingaleTests:
         return years if self._is_the_one_index else {**years, "fund": list(self._market.funds)}
 
     def by_path(self, paths: MarketPaths) -> dict[str, FloatArray]:
-        discount = paths.discount(after=self._year_ends)
+        discount = paths.shared_discount[self._last_months, None]
+        if paths.movements.discount is not None:
+            discount = discount * paths.movements.discount[self._last_months]
+        to_today = discount * paths.shared_growth[self._year_ends, None]
         discounted = []
-        for number, fund in enumerate(self._market.funds.values()):
-            kept = fund.kept_after_fees(paths.months)[self._year_ends, None]
-            discounted.append(paths.fund(number, after=self._year_ends) * discount / kept)
+        for prices, kept in zip(paths.movements.funds, self._kept_after_fees, strict=True):
+            discounted.append(prices.take(self._year_ends, axis=0) * (to_today / kept))
         figures = {self._of_funds: discounted[0] if self._is_the_one_index else np.array(discounted)}
         if self._market.has_random_rates:
             figures["bond_price"] = discount
         return figures
+
+    @cached_property
+    def _kept_after_fees(self) -> list[FloatArray]:
+        """Each fund's, at each year's end."""
+        months = self._year_ends[-1]
+        return [fund.kept_after_fees(months)[self._year_ends, None] for fund in self._market.funds.values()]
 
     def exact(self) -> dict[str, Result]:
         if "bond_price_exact" not in self.names:

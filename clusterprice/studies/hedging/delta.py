@@ -10,10 +10,10 @@ from scipy.special import ndtr
 
 from clusterprice.arrays import FloatArray
 from clusterprice.markets.funds import Fund
-from clusterprice.products.puts import GUARANTEES, PolicyPuts
+from clusterprice.products.puts import AT_DEATH, AT_MATURITY, GUARANTEES, PolicyPuts
+from clusterprice.projection.claimants import expected_claimants
 from clusterprice.projection.cohort import Cohort
 from clusterprice.projection.world import World
-from clusterprice.studies.books.formula import expected_claimants
 
 _STEPS_PER_DEVIATION = 4
 _DELTAS_AT_ONCE = 500_000
@@ -100,7 +100,10 @@ class DeltaHedge:
 
     @cached_property
     def _claimants(self) -> dict[int, FloatArray]:
-        return expected_claimants(self.cohort, self.puts)
+        """The number expected to claim in each month, by each guarantee that anyone can claim."""
+        expected = expected_claimants(self.cohort.policy)
+        by_kind = {AT_DEATH: expected.dying[0], AT_MATURITY: expected.maturing[0]}
+        return {kind: numbers for kind, numbers in by_kind.items() if self.puts.guarantees[kind] and numbers.any()}
 
     @cached_property
     def _todays_prices(self) -> FloatArray:
