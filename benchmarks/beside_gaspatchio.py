@@ -43,7 +43,7 @@ def write_inputs(document, file):
     """It is given our paths and death rates."""
     valuation = study(document)
     book = valuation.model.book
-    ((_, world),) = valuation.value.worlds(range(PATHS))
+    ((_, world),) = valuation.value.paths.worlds(range(PATHS))
     np.savez(
         file,
         index=world.market.index()[1:].T,

@@ -65,7 +65,7 @@ def test_a_generators_paths_give_what_the_same_simulated_ones_do(generated, tmp_
     fetch = inputs.StoredInputs._block
     monkeypatch.setattr(inputs.StoredInputs, "_block", lambda *given: fetched.append(given[2]) or fetch(*given))
     monkeypatch.setattr(plan, "_TASK_SECONDS", (0.002, 0.002))
-    monkeypatch.setattr("clusterprice.studies.books.market_value._MOST_PATHS_IN_A_BATCH", 1000)
+    monkeypatch.setattr("clusterprice.studies.books.risk_neutral._MOST_PATHS_IN_A_BATCH", 1000)
     found = run(outside, tmp_path / "store")
     assert fetched == [0] * 12 + [1] * 12
     assert not found.attrs["warnings"]

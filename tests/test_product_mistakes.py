@@ -212,7 +212,7 @@ def failing_book(folder, failure, **changes):
 )
 def test_a_wrong_number_names_the_policy_the_path_and_the_month(failure, code, cause, tmp_path):
     document = failing_book(tmp_path, failure)
-    ((_, world),) = study(document).value.worlds(range(400))
+    ((_, world),) = study(document).value.paths.worlds(range(400))
     months = np.arange(1, 37)[:, None]
     bonuses = np.cumprod(1 + np.where(months % 12, 0, everything.BONUS_BY_YEAR[months // 12]), axis=0)
     index = world.market.index()[1:]

@@ -160,7 +160,7 @@ def test_cash_flows_add_up_to_the_values_and_groups_to_the_book(tmp_path):
 def test_paths_in_several_batches_give_the_same_figures(tmp_path, monkeypatch):
     document = whole_book(tmp_path, paths=2100, valuation={"greeks": False})
     at_once = compute(document)
-    monkeypatch.setattr("clusterprice.studies.books.market_value._MOST_PATHS_IN_A_BATCH", 1000)
+    monkeypatch.setattr("clusterprice.studies.books.risk_neutral._MOST_PATHS_IN_A_BATCH", 1000)
     monkeypatch.setattr("clusterprice.studies.books.paths._MOST_IN_A_PARCEL", 1)
     for name, found in compute(document).items():
         if not name.endswith("_exact"):

@@ -6,22 +6,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from clusterprice.arrays import FloatArray
+from clusterprice.arrays import FloatArray, IntArray
 from clusterprice.audit.months import Ledger
 from clusterprice.audit.tracer import Steps, Tracer
 from clusterprice.projection.world import World
-from clusterprice.randomness.streams import BLOCK
+from clusterprice.randomness.streams import BLOCK, Streams
 from clusterprice.stages.base import MemoryWorkspace
+from clusterprice.studies.books.market_value import MarketValue
 from clusterprice.studies.books.model import BookModel
-from clusterprice.studies.books.real_world import RealWorldPaths
+from clusterprice.studies.books.real_world import Block, RealWorldPaths
 from clusterprice.studies.capital.pool import Pool
 from clusterprice.studies.capital.study import CapitalStudy
+from clusterprice.studies.deficiency.study import DeficiencyStudy
 from clusterprice.studies.hedging.study import HEDGED, HedgingStudy
 from clusterprice.studies.solvency.book import BookSolvencyStudy
+from clusterprice.studies.standard_formula.study import StandardFormulaStudy
 from clusterprice.studies.value.book import BookValueStudy
 
 _POINTS_AT_ONCE = 1000
 _POOLED = "Chance in deaths and lapses"
+_TO_THE_PEAK = "Up to the peak"
 _SAMPLED = "Its samples, less the whole book"
 
 
@@ -79,20 +83,60 @@ class ValueTracer(Tracer):
     loss = "discounted claims and any expenses, less rider fees and any other income, on a risk-neutral path"
 
     def __init__(self, study: BookValueStudy, results: xr.Dataset) -> None:
-        self._study = study
-        paths = study.model.cell.paths
+        self._follow(study.model, study.value)
+
+    def _follow(self, model: BookModel, value: MarketValue) -> None:
+        self._model = model
+        self._value = value
+        paths = model.cell.paths
         self.batches = [range(first, min(first + BLOCK, paths)) for first in range(0, paths, BLOCK)]
 
     def losses(self, batch: int) -> FloatArray:
-        return self._study.value.net_costs(self.batches[batch])
+        return self._value.net_costs(self.batches[batch])
 
     def steps(self, batch: int, path: int) -> Steps:
-        model = self._study.model
-        ((_, world),) = self._study.value.worlds(self.batches[batch])
-        steps = _expected_steps(model, world.take(np.array([path])))
-        if not model.cell.sample_size:
+        ((_, world),) = self._value.paths.worlds(self.batches[batch])
+        steps = _expected_steps(self._model, world.take(np.array([path])))
+        if not self._value.is_sampled:
             return steps
         return _with_closing_rows(steps, {_SAMPLED: self.losses(batch)[path] - steps["Discounted"].sum()})
+
+
+class StandardFormulaTracer(ValueTracer):
+    loss = f"{ValueTracer.loss}, before any shock"
+
+    def __init__(self, study: StandardFormulaStudy, results: xr.Dataset) -> None:
+        cell = study.model.cell
+        self._follow(study.model, MarketValue(study.model, cell.paths, Streams(cell.seed)))
+
+
+class DeficiencyTracer(Tracer):
+    loss = "greatest accumulated deficiency"
+
+    def __init__(self, study: DeficiencyStudy, results: xr.Dataset) -> None:
+        self._study = study
+        self.batches = study.paths.batches
+        self._latest: tuple[int, FloatArray] | None = None
+
+    def losses(self, batch: int) -> FloatArray:
+        return np.asarray(self._by_year(batch).max(axis=0))
+
+    def steps(self, batch: int, path: int) -> Steps:
+        """The last column has the months up to the peak. On a path that stays at the floor, it has that floor alone."""
+        block, column = _block_with(self._study.paths, self.batches[batch], path)
+        steps = _expected_steps(self._study.paths, block.world.take(column))
+        by_year = self._by_year(batch)[:, path]
+        peak_year = int(by_year.argmax())
+        steps["Accumulated"] = np.cumsum(steps["Discounted"])
+        steps[_TO_THE_PEAK] = np.where(steps["Month"] <= 12 * peak_year, steps["Discounted"], 0.0)
+        if peak_year:
+            return steps
+        return _with_closing_rows(steps, {"The floor: minus today's surrender charges": by_year[0]})
+
+    def _by_year(self, batch: int) -> FloatArray:
+        if self._latest is None or self._latest[0] != batch:
+            self._latest = (batch, self._study.deficiencies.recomputed(batch))
+        return self._latest[1]
 
 
 class SolvencyTracer(Tracer):
@@ -122,17 +166,22 @@ class SolvencyTracer(Tracer):
 
 
 def _with_closing_rows(steps: Steps, amounts: dict[str, float]) -> Steps:
-    """With a row for each of these discounted amounts, after the months."""
-    closing_rows: dict[str, list[Any]] = {"Month": list(amounts), "Discounted": list(amounts.values())}
+    """With a row for each of these amounts of the last column, after the months."""
+    closing_rows: dict[str, list[Any]] = {"Month": list(amounts), list(steps)[-1]: list(amounts.values())}
     blank = [np.nan] * len(amounts)
     return {name: np.append(column, closing_rows.get(name, blank)) for name, column in steps.items()}
 
 
-def _drawn_steps(outer: RealWorldPaths, batch: range, path: int, pool: Pool | None = None) -> Steps:
-    """The points of any pool are entered in their expected numbers."""
+def _block_with(outer: RealWorldPaths, batch: range, path: int) -> tuple[Block, IntArray]:
+    """The block that has the path at this place in the batch, and its place in that block."""
     block_start = path - path % BLOCK
     (block,) = outer.blocks(batch[block_start : block_start + BLOCK])
-    column = np.array([path % BLOCK])
+    return block, np.array([path % BLOCK])
+
+
+def _drawn_steps(outer: RealWorldPaths, batch: range, path: int, pool: Pool | None = None) -> Steps:
+    """The points of any pool are entered in their expected numbers."""
+    block, column = _block_with(outer, batch, path)
     ledger = Ledger(outer, block.world.take(column))
     for cohort in outer.cohorts():
         if not pool or not pool.has[cohort.point]:

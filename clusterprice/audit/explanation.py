@@ -29,6 +29,8 @@ _OF_A_BOOK: dict[str, Callable[[Any, xr.Dataset], Tracer]] = {
     "hedging": book.HedgingTracer,
     "fair-value": book.ValueTracer,
     "solvency": book.SolvencyTracer,
+    "standard-formula": book.StandardFormulaTracer,
+    "deficiency": book.DeficiencyTracer,
 }
 _OF_A_YEARLY_CONTRACT: dict[tuple[str, str], Callable[[Any, xr.Dataset], Tracer]] = {
     ("fair-value", "with-profit"): participating.WithProfitValueTracer,

@@ -10,11 +10,25 @@ from typing import Annotated
 import typer
 
 from clusterprice import __version__
-from clusterprice.cli import check, compare, example, explain, export, fit, report, reproduce, run, schema, show, status
+from clusterprice.cli import (
+    check,
+    compare,
+    example,
+    explain,
+    export,
+    fit,
+    report,
+    reproduce,
+    rules,
+    run,
+    schema,
+    show,
+    status,
+)
 
 # The commands under each heading of the help.
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Prepare": [example.example, check.check, schema.schema],
+    "Prepare": [example.example, check.check, schema.schema, rules.rules],
     "Run": [run.run, status.status],
     "Read": [show.show, report.report, export.export, compare.compare],
     "Audit": [explain.explain, reproduce.reproduce],

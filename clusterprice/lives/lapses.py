@@ -30,6 +30,16 @@ class DynamicLapse(Parameters):
         return cap
 
 
+class LapseStress(NamedTuple):
+    """A move of every yearly rate, after all its factors."""
+
+    multiplier: float = 1.0
+    largest_fall: float = 1.0
+
+
+NO_STRESS = LapseStress()
+
+
 class Lapse(Parameters):
     """Each month a survivor lapses with probability `1 - (1 - rate * factor) ** (1 / 12)`."""
 
@@ -48,12 +58,12 @@ class Lapse(Parameters):
     def happens(self) -> bool:
         return any(as_list(self.rate))
 
-    def by_policy_year(self) -> list["LapseBasis"]:
+    def by_policy_year(self, stress: LapseStress = NO_STRESS) -> list["LapseBasis"]:
         dynamic = self.dynamic
         bases = []
         for rate in as_list(self.rate):
-            level_lapsing = -math.expm1(-float(monthly_hazard(rate)))
-            basis = LapseBasis(rate, level_lapsing, is_dynamic=0.0, slope=0.0, trigger=0.0, floor=1.0, cap=1.0)
+            level_lapsing = -math.expm1(-float(monthly_hazard(stressed_rate(rate, *stress))))
+            basis = LapseBasis(rate, level_lapsing, *stress)
             if dynamic:
                 basis = basis._replace(is_dynamic=1.0, **dynamic.model_dump())
             bases.append(basis)
@@ -68,13 +78,16 @@ class LapseBasis(NamedTuple):
 
     rate: float
     level_lapsing: float
-    """The share of survivors that lapse in a month at that rate."""
-    is_dynamic: float
+    """The share of survivors that lapse in a month at that rate, once it is stressed."""
+    multiplier: float
+    """This and the next are those of `LapseStress`."""
+    largest_fall: float
+    is_dynamic: float = 0.0
     """1 or 0, so that a table of numbers can hold the whole tuple."""
-    slope: float
-    trigger: float
-    floor: float
-    cap: float
+    slope: float = 0.0
+    trigger: float = 0.0
+    floor: float = 1.0
+    cap: float = 1.0
 
 
 def monthly_hazard(yearly_rate: FloatArray | float) -> FloatArray:
@@ -92,12 +105,20 @@ def dynamic_factor(lapse: LapseBasis, moneyness: float) -> float:
 
 
 @inline
+def stressed_rate(yearly_rate: float, multiplier: float, largest_fall: float) -> float:
+    """A rate above 1 counts as 1."""
+    rate = min(yearly_rate, 1.0)
+    return max(multiplier * rate, rate - largest_fall)
+
+
+@inline
 def lapsing(yearly_rate: float) -> float:
     """The share of survivors that lapse in a month. A rate above 1 counts as 1."""
     return float(1 - max(1 - yearly_rate, 0.0) ** (1 / 12))
 
 
 POLYNOMIAL_LIMIT = 0.25
+LIMIT_BY_QUARTERS = 1 - (1 - POLYNOMIAL_LIMIT) ** 4
 
 
 def _fitted_coefficients() -> tuple[float, ...]:
@@ -118,3 +139,12 @@ def lapsing_by_polynomial(rate: float) -> float:
     high = multiply_add(rate, multiply_add(rate, multiply_add(rate, c9, c8), c7), c6)
     middle = multiply_add(rate, multiply_add(rate, multiply_add(rate, high, c5), c4), c3)
     return rate * multiply_add(rate, multiply_add(rate, multiply_add(rate, middle, c2), c1), c0)
+
+
+@inline
+def lapsing_by_quarters(rate: float) -> float:
+    """The same for rates up to `LIMIT_BY_QUARTERS`. A high one is taken as four lower ones that act in turn."""
+    is_low = rate <= POLYNOMIAL_LIMIT
+    share = lapsing_by_polynomial(rate if is_low else 1 - math.sqrt(math.sqrt(1 - rate)))
+    after_two = share * (2 - share)
+    return share if is_low else after_two * (2 - after_two)

@@ -87,9 +87,7 @@ class Correlation(Correlations):
             raise ValueError('needs correlation.names, which says what its rows are, as in ["home", "rates"]')
         if rows is None or not names:
             return rows
-        if len(rows) != len(names) or any(len(row) != len(names) for row in rows):
-            raise ValueError(f"must have {len(names)} rows of {len(names)} entries, one for each of the names")
-        _require_possible(np.array(rows), names)
+        require_correlation_matrix(rows, names)
         return rows
 
     @field_validator("rates_equity")
@@ -120,7 +118,10 @@ class Correlation(Correlations):
 UNCORRELATED = Correlation.model_construct(names=None, matrix=None, rates_equity=None)
 
 
-def _require_possible(matrix: FloatArray, names: list[str]) -> None:
+def require_correlation_matrix(rows: list[list[float]], names: list[str]) -> None:
+    if len(rows) != len(names) or any(len(row) != len(names) for row in rows):
+        raise ValueError(f"must have {len(names)} rows of {len(names)} entries, one for each of the names")
+    matrix = np.array(rows)
     for row, name in enumerate(names):
         if matrix[row, row] != 1:
             raise ValueError(f'has {matrix[row, row]:g} for "{name}" with itself; that must be 1')

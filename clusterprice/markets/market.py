@@ -24,7 +24,7 @@ from clusterprice.markets.outside_rates import OutsideRates
 from clusterprice.markets.paths import TODAY, MarketPaths, MarketState, Movements
 from clusterprice.markets.rates import NO_INFLATION, ConstantRate, RateModel
 from clusterprice.markets.shocks import MonthlyShocks, Shocks
-from clusterprice.markets.term_structure import NO_SHIFT, CurveShift, TermStructure
+from clusterprice.markets.term_structure import NO_SHIFT, CurveShift, Repricing, TermStructure
 from clusterprice.randomness.streams import Streams
 
 
@@ -38,7 +38,7 @@ class Market:
     """Without any, each index is a fund."""
     correlation: Correlations = UNCORRELATED
     inflation: RateModel = NO_INFLATION
-    curve_shift: CurveShift = NO_SHIFT
+    curve_shift: CurveShift | Repricing = NO_SHIFT
     has_drifts_over_the_rate: bool = False
     """Whether every index grows with interest, on top of what its model gives."""
 
@@ -112,6 +112,10 @@ class Market:
         if any(fund.fee for fund in self.funds.values()):
             found.append("a fund's own fee")
         return found
+
+    def equities_of_type(self, equity_type: int) -> list[str]:
+        """The indices of one of Solvency II's types. A bond index is of neither."""
+        return [name for name, index in self.indices.items() if getattr(index, "equity_type", None) == equity_type]
 
     def with_index(self, name: str, model: EquityModel) -> "Market":
         return replace(self, indices={**self.indices, name: model})

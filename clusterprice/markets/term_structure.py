@@ -29,6 +29,24 @@ class CurveShift(NamedTuple):
     def parallel(cls, move: float) -> "CurveShift":
         return cls(maturities=(0.0,), moves=(move,))
 
+    def factors(self, years: FloatArray) -> FloatArray:
+        """What it does to the prices of the bonds with these maturities."""
+        return np.exp(-years * np.interp(years, self.maturities, self.moves))
+
+
+class Repricing(NamedTuple):
+    """A move of today's bond prices. Its log is linear between its maturities, as that of a curve's prices is."""
+
+    maturities: tuple[float, ...]
+    log_factors: tuple[float, ...]
+
+    @classmethod
+    def of(cls, years: FloatArray, factors: FloatArray) -> "Repricing":
+        return cls((0.0, *years.tolist()), (0.0, *np.log(factors).tolist()))
+
+    def factors(self, years: FloatArray) -> FloatArray:
+        return np.exp(np.interp(years, self.maturities, self.log_factors))
+
 
 NO_SHIFT = CurveShift.parallel(0.0)
 
@@ -36,7 +54,7 @@ NO_SHIFT = CurveShift.parallel(0.0)
 @dataclass(frozen=True)
 class TermStructure:
     rates: RateModel
-    shift: CurveShift = NO_SHIFT
+    shift: CurveShift | Repricing = NO_SHIFT
     # Every block of paths asks for the same ones.
     _shared_discounts: dict[tuple[int, int], FloatArray] = field(default_factory=dict, init=False, compare=False)
     _monthly_prices: dict[tuple[int, int], FloatArray] = field(default_factory=dict, init=False, compare=False)
@@ -49,7 +67,7 @@ class TermStructure:
         prices = self.rates.discount(years)
         if self.shift == NO_SHIFT:
             return prices
-        return np.asarray(prices * np.exp(-years * np.interp(years, self.shift.maturities, self.shift.moves)))
+        return np.asarray(prices * self.shift.factors(years))
 
     def shared_discount(self, months: int, first_month: int = 0) -> FloatArray:
         """From the end of each of so many months to their start: the part that all paths have in common."""

@@ -107,6 +107,10 @@ class MonthlyContract(Parameters):
         points = len(next(iter(terms.values())))
         return np.full(points, self.product.reads_annuity)
 
+    def surrender_charges(self, terms: Mapping[str, FloatArray]) -> FloatArray | None:
+        """What a life of each model point with these terms would pay to lapse today; None if only its step can tell."""
+        return None
+
     @abstractmethod
     def puts(self, terms: Mapping[str, FloatArray]) -> Puts | NoPuts:
         """The claims of model points with these terms as plain puts, if they are that."""

@@ -211,6 +211,9 @@ class UnitLinked(MonthlyContract):
     def buys_an_annuity(self, terms: Mapping[str, FloatArray]) -> BoolArray:
         return terms["income_guarantee"] > 0
 
+    def surrender_charges(self, terms: Mapping[str, FloatArray]) -> FloatArray:
+        return terms["surrender_charge"] * terms["fund"]
+
     def puts(self, terms: Mapping[str, FloatArray]) -> Puts | NoPuts:
         """The shortcuts know the fields of `Puts`. Any rider that changes the claims switches them off."""
         for rider in _riders_in_use(terms):

@@ -33,6 +33,8 @@ FLOW_OF_KEYWORD = {
     "at_lapse": OTHER_INCOME,
 }
 CLAIMS = [DEATH, WITHDRAWAL, MATURITY]
+COSTS = [*CLAIMS, EXPENSES]
+INCOME = [RIDER_FEES, OTHER_INCOME]
 LIVES, FUNDS = range(2)
 
 
@@ -254,8 +256,8 @@ class Tile:
     """How many of `at_lapse` are not zero. In many months none is, and the kernel skips them."""
     end_payments: int
     """The same for `at_end`."""
-    are_rates_low: bool
-    """Whether the polynomial serves for every `lapse_rate`."""
+    highest_rate: np.uint64
+    """The `rank_of` the highest `lapse_rate`."""
     next_account: FloatArray
     growth: FloatArray
     annuity: FloatArray

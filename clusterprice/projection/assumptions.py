@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from clusterprice.books.book import Book
 from clusterprice.lives.expenses import Expenses
-from clusterprice.lives.lapses import NO_LAPSES, Lapse
+from clusterprice.lives.lapses import NO_LAPSES, NO_STRESS, Lapse, LapseStress
 from clusterprice.lives.mortality.base import MortalityModel
 
 
@@ -34,6 +34,8 @@ class Assumptions:
     expenses: Expenses | None = None
     draws_exits: bool = False
     has_random_rates: bool = False
+    lapse_stress: LapseStress = NO_STRESS
+    """It acts only on lapses that are taken in their expected numbers."""
 
     @property
     def has_random_mortality(self) -> bool:

@@ -17,7 +17,16 @@ from typing import Any
 import numpy as np
 
 from clusterprice.arrays import FloatArray, IntArray
-from clusterprice.lives.lapses import POLYNOMIAL_LIMIT, LapseBasis, dynamic_factor, lapsing, lapsing_by_polynomial
+from clusterprice.lives.lapses import (
+    LIMIT_BY_QUARTERS,
+    POLYNOMIAL_LIMIT,
+    LapseBasis,
+    dynamic_factor,
+    lapsing,
+    lapsing_by_polynomial,
+    lapsing_by_quarters,
+    stressed_rate,
+)
 from clusterprice.lives.mortality.base import strayed_hazard
 from clusterprice.lives.noise import COST_OF_A_STAYER, CUBES, SQUARES, TOTAL
 from clusterprice.polynomials import exponential, multiply_add
@@ -178,7 +187,7 @@ def policy_in(month: int, points: Points, point: int) -> Policy:
     terms = terms_from(points.terms[point, policy_year])
     lapse = points.lapses[point, policy_year]
     # The row has the tuple's own fields, in their order. numba cannot unpack it with a star.
-    basis = LapseBasis(lapse[0], lapse[1], lapse[2], lapse[3], lapse[4], lapse[5], lapse[6])
+    basis = LapseBasis(lapse[0], lapse[1], lapse[2], lapse[3], lapse[4], lapse[5], lapse[6], lapse[7], lapse[8])
     return Policy(terms, basis, points.age[point], months_held, points.months_to_run[point])
 
 
@@ -326,7 +335,7 @@ def take_step(tile: Tile, policy: Policy, now: Now, is_ordinary: bool, keeps_cas
 
     level_survivors = level_lives - level_lives * now.dying
     tile.level_lives = level_survivors - level_survivors * policy.lapse.level_lapsing
-    tile.are_rates_low = bool(highest_rate <= rank_of(POLYNOMIAL_LIMIT))
+    tile.highest_rate = highest_rate
     tile.lapse_payments = lapse_payments
     tile.end_payments = end_payments
     tile.has_paid_at_end |= end_payments > 0
@@ -387,21 +396,32 @@ def add_moments(tile: Tile, path: int, lives: float, claim: float) -> None:
 
 def take_off_exits(tile: Tile, now: Now, lapse: LapseBasis) -> bool:
     """False if a yearly lapse rate is negative or not a number."""
-    if tile.are_rates_low:
+    if lapse.multiplier != 1:
+        stress_lapse_rates(tile, lapse)
+
+    # The first two loops vectorise, and the first is the quicker.
+    if tile.highest_rate <= rank_of(POLYNOMIAL_LIMIT):
         for path in range(tile.width):
             let_leave(tile, now, path, lapsing_by_polynomial(tile.lapse_rate[path]))
-        return True
-
-    for path in range(tile.width):
-        rate = tile.lapse_rate[path]
-        if not 0 <= rate < math.inf:
-            return False
-        if rate <= POLYNOMIAL_LIMIT:
-            share = lapsing_by_polynomial(rate)
-        else:
-            share = lapse.level_lapsing if rate == lapse.rate else lapsing(rate)
-        let_leave(tile, now, path, share)
+    elif tile.highest_rate <= rank_of(LIMIT_BY_QUARTERS):
+        for path in range(tile.width):
+            let_leave(tile, now, path, lapsing_by_quarters(tile.lapse_rate[path]))
+    else:
+        for path in range(tile.width):
+            rate = tile.lapse_rate[path]
+            if not 0 <= rate < math.inf:
+                return False
+            let_leave(tile, now, path, lapsing_by_quarters(rate) if rate <= LIMIT_BY_QUARTERS else lapsing(rate))
     return True
+
+
+def stress_lapse_rates(tile: Tile, lapse: LapseBasis) -> None:
+    highest_rate = rank_of(0.0)
+    for path in range(tile.width):
+        rate = stressed_rate(tile.lapse_rate[path], lapse.multiplier, lapse.largest_fall)
+        tile.lapse_rate[path] = rate
+        highest_rate = max(highest_rate, rank_of(rate))
+    tile.highest_rate = highest_rate
 
 
 def let_leave(tile: Tile, now: Now, path: int, share_lapsing: float) -> None:

@@ -12,7 +12,18 @@ from clusterprice.books.book import Book, mix_of
 from clusterprice.errors import InputError
 from clusterprice.lives.lapses import LapseBasis
 from clusterprice.projection import faults
-from clusterprice.projection.arguments import CLAIMS, NO_TABLES, NONE_DRAWN, Exits, Flows, Position, Rows, Values
+from clusterprice.projection.arguments import (
+    CLAIMS,
+    COSTS,
+    INCOME,
+    NO_TABLES,
+    NONE_DRAWN,
+    Exits,
+    Flows,
+    Position,
+    Rows,
+    Values,
+)
 from clusterprice.projection.assumptions import Assumptions, Needs
 from clusterprice.projection.passes import Fault, Pass, Projected
 from clusterprice.projection.tables import mortality_of, points_of
@@ -79,6 +90,11 @@ class Policies(Projected):
         """Those of all the rows, by year and path."""
         flows, _ = self._run(Pass(world, self.last_month, exits, is_by_year=True))
         return np.asarray(flows.discounted[:, CLAIMS].sum(axis=1))
+
+    def net_costs_by_year(self, world: World) -> FloatArray:
+        """The discounted costs of all the rows less their income, by year of the paths and by path."""
+        flows, _ = self._run(Pass(world, world.last_month, is_by_year=True))
+        return np.asarray(flows.discounted[:, COSTS].sum(axis=1) - flows.discounted[:, INCOME].sum(axis=1))
 
     def claim_moments(self, world: World, is_by_year: bool = False) -> FloatArray:
         """Those of `Flows`, to the end of the paths."""

@@ -12,7 +12,7 @@ from clusterprice.projection.assumptions import Assumptions
 
 def points_of(book: Book, assumptions: Assumptions) -> Points:
     expenses = assumptions.expenses
-    lapses_by_group = [np.array(lapse.by_policy_year()) for lapse in assumptions.lapses]
+    lapses_by_group = [np.array(lapse.by_policy_year(assumptions.lapse_stress)) for lapse in assumptions.lapses]
     years = max([*map(len, lapses_by_group), *(values.shape[1] for values in book.terms_by_policy_year.values())])
     return Points(
         terms=_terms(book, years),

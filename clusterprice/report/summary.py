@@ -9,14 +9,21 @@ from types import ModuleType
 import numpy as np
 import xarray as xr
 
-from clusterprice.report import book, capital, hedging, profit_sharing, with_profit
+from clusterprice.report import book, capital, deficiency, hedging, profit_sharing, standard_formula, with_profit
 from clusterprice.report.cells import grid_axes
 from clusterprice.report.numbers import counted
 from clusterprice.report.tables import Column, Table, entry
 from clusterprice.scenario.scope import scope_of
 
 # Each gives `headline`, `details` of one cell, and `checks`.
-_OF_A_BOOK = {"capital": capital, "hedging": hedging, "fair-value": book, "solvency": book}
+_OF_A_BOOK = {
+    "capital": capital,
+    "hedging": hedging,
+    "fair-value": book,
+    "solvency": book,
+    "standard-formula": standard_formula,
+    "deficiency": deficiency,
+}
 _OF_A_YEARLY_CONTRACT = {"with-profit": with_profit, "profit-sharing": profit_sharing}
 _MOST_CELLS = 36
 _SAMPLED_CELLS = 12

@@ -48,6 +48,10 @@ class BookCell(Cell):
 
     RANDOM_EXITS: ClassVar[bool] = False
     """Whether deaths and lapses are binomial, as opposed to expected numbers. Such a study counts claims alone."""
+    HAS_RISK_NEUTRAL_PATHS: ClassVar[bool] = True
+    NEEDS_TODAYS_SURRENDER_CHARGES: ClassVar[bool] = False
+    WHAT_MOVES_PRICES: ClassVar[str | None] = None
+    """What moves the funds' prices today, in a study where anything does."""
     WHAT_IS_SAMPLED: ClassVar[str] = "the inner simulations value"
     """In a study that can take samples of the book, the start of a sentence that says what values them."""
 
@@ -103,11 +107,14 @@ class BookCell(Cell):
     def notes(self, given: Collection[str]) -> list[str]:
         notes = [f"{key} has no effect, as {cause}" for key, (cause, _) in self._idle_keys().items() if key in given]
         state = self.book.product.state
-        if "fund" not in state and self.study == "fair-value":
+        if "fund" not in state and self.WHAT_MOVES_PRICES:
             notes.append(
-                "the product's State has no field called fund, so delta moves the first month's growth in its place; "
-                "that also moves whatever is paid in at that month's start"
+                f"the product's State has no field called fund, so {self.WHAT_MOVES_PRICES} moves the first month's "
+                "growth in its place; that also moves whatever is paid in at that month's start"
             )
+        product = self.book.product
+        if self.NEEDS_TODAYS_SURRENDER_CHARGES and not product.is_built_in and "at_lapse" in product.payments:
+            notes.append("today's surrender charge is taken as the product's at_lapse in a first month without growth")
         simulated = [index for index in self.market.indices.values() if isinstance(index, Lognormal)]
         if len(simulated) > 1 and self.correlation is None:
             notes.append("there is no [correlation], so the indices move independently")
@@ -116,7 +123,7 @@ class BookCell(Cell):
                 f"{self.WHAT_IS_SAMPLED} samples of {self.sample_size:,} of the {len(self.book):,} model points, "
                 'and the standard errors include that; sampling.model_points = "all" values every one'
             )
-        if "sampling.method" in given and (self.RANDOM_EXITS or self.market.is_from_outside):
+        if "sampling.method" in given and (not self.HAS_RISK_NEUTRAL_PATHS or self.market.is_from_outside):
             notes.append("sampling.method has no effect, as this study draws no risk-neutral paths")
         has_durations = "portfolio.duration" in given or self.portfolio.has_column("duration")
         if self._has_a_select_table() and not has_durations:
@@ -142,7 +149,7 @@ class BookCell(Cell):
             for name in self.contract.unread_terms:
                 remarks.append(f"{self.contract.file} never reads Terms.{name}, so {key_of(name)} has no effect on it")
         else:
-            remarks += idle_riders(book, assumptions.has_lapses)
+            remarks += idle_riders(book, assumptions.has_lapses or self.NEEDS_TODAYS_SURRENDER_CHARGES)
         return _implausible[book] | {remark: remark for remark in remarks}
 
     def trial_run(self, findings: dict[str, tuple[str, ...]]) -> None:
@@ -206,7 +213,9 @@ class BookCell(Cell):
         if self.mortality is None:
             needs["at_death"] = "[mortality]"
         if not self.assumptions.has_lapses:
-            needs["at_lapse"] = needs["lapse_factor"] = "a lapse.rate"
+            if not self.NEEDS_TODAYS_SURRENDER_CHARGES:
+                needs["at_lapse"] = "a lapse.rate"
+            needs["lapse_factor"] = "a lapse.rate"
         return [
             f"{contract.file} gives {keyword}, which has no effect without {needed}"
             for keyword, needed in needs.items()

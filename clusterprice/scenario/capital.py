@@ -128,6 +128,7 @@ class CapitalCell(BookCell):
     """Reserves, capital and premium over the whole term; Desmedt et al. (2004)."""
 
     RANDOM_EXITS: ClassVar = True
+    HAS_RISK_NEUTRAL_PATHS: ClassVar = False
     WHAT_IS_SAMPLED: ClassVar = "the chance in deaths and lapses is approximated, and the inner simulations value"
 
     study: Literal["capital"]

@@ -43,6 +43,7 @@ class HedgingCell(BookCell):
     """The cost of a guarantee, unhedged and hedged; Frantz et al. (2003)."""
 
     RANDOM_EXITS: ClassVar = True
+    HAS_RISK_NEUTRAL_PATHS: ClassVar = False
 
     study: Literal["hedging"]
     equity: Annotated[Equity | None, HasRiskNeutralMeasure] = None

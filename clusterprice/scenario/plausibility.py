@@ -82,6 +82,7 @@ _USUAL = {
     "capital.level": _LEVEL,
     "hedging.levels": _LEVEL,
     "solvency.levels": _LEVEL,
+    "deficiency.levels": _LEVEL,
 }
 
 _OF_POLICIES = {

@@ -13,9 +13,11 @@ from clusterprice.products.unit_linked import UnitLinked
 from clusterprice.products.with_profit.tables import WithProfitSolvencyCell, WithProfitValueCell
 from clusterprice.readers.inputs import FileInputs, Inputs
 from clusterprice.scenario.capital import CapitalCell
+from clusterprice.scenario.deficiency import DeficiencyCell
 from clusterprice.scenario.hedging import HedgingCell
 from clusterprice.scenario.problems import describe
 from clusterprice.scenario.solvency import SolvencyCell
+from clusterprice.scenario.standard_formula import StandardFormulaCell
 from clusterprice.scenario.value import ValueCell
 
 _OF_A_BOOK: dict[str, type[Cell]] = {
@@ -23,6 +25,8 @@ _OF_A_BOOK: dict[str, type[Cell]] = {
     "hedging": HedgingCell,
     "fair-value": ValueCell,
     "solvency": SolvencyCell,
+    "standard-formula": StandardFormulaCell,
+    "deficiency": DeficiencyCell,
 }
 
 

@@ -1,10 +1,22 @@
 """What a study's figures hold and what they leave out, which must be said wherever they are shown."""
 
-from clusterprice.cells.document import Document, values_taken
+from clusterprice.cells.document import Document, leaves, value_at, values_taken
+from clusterprice.regulation.rules import shipped_rules
 
 _CLAIMS_ALONE = (
     "count the guarantees' claims alone: rider fees drain the fund, but they are not netted, and nor are other income "
     "and expenses"
+)
+_OF_THE_BASIC_SCR = (
+    "the basic SCR holds interest, equity and life risks, with the units taken to be matched by assets. It leaves out "
+    "spread, currency, concentration, default and operational risk, tax, and any assets beyond the units. So it is "
+    "not the firm's SCR"
+)
+_OF_THE_RISK_MARGIN = "the risk margin is that of the life module alone, run off with the number of lives in force"
+_OF_THE_DEFICIENCY = (
+    "the deficiency is the amount to hold beyond the funds, discounted at each path's short rate. Its CTE70 is the "
+    "stochastic core of a VM-21 reserve, and not that reserve: it leaves out the standard projection amount, the "
+    "general account's assets and what they earn, hedging, reinsurance and tax, and takes no prescribed assumptions"
 )
 
 
@@ -27,7 +39,26 @@ def scope_of(scenario: Document) -> list[str]:
         ]
     if study == "solvency":
         return [_scope_of_the_one_year_loss(scenario)]
+    if study == "standard-formula":
+        return _scope_of_the_standard_formula(scenario)
+    if study == "deficiency":
+        return [_OF_THE_DEFICIENCY]
     return []
+
+
+def _scope_of_the_standard_formula(scenario: Document) -> list[str]:
+    sentences = [_OF_THE_BASIC_SCR, _OF_THE_RISK_MARGIN]
+    if value_at(scenario, ["standard_formula", "file"]) is None:
+        for name in dict.fromkeys(map(str, values_taken(scenario, "standard_formula.rules"))):
+            rules = shipped_rules(name)
+            sentences.append(f"the rules of {name} are those of {rules.title}")
+            if rules.caveat:
+                sentences[-1] += f". {rules.caveat[0].upper()}{rules.caveat[1:]}"
+    for file in dict.fromkeys(values_taken(scenario, "standard_formula.file")):
+        sentences.append(f"the shocks and correlations in {file} are the user's own")
+    if any("solvency" in key.split(".") for key, _ in leaves(scenario)):
+        sentences.append(_scope_of_the_one_year_loss(scenario))
+    return sentences
 
 
 def _scope_of_the_one_year_loss(scenario: Document) -> str:

@@ -42,6 +42,7 @@ class SolvencyCell(BookCell):
     def _can_make_inner_paths(cls, table: Any) -> Any:
         if has_outside_paths(table):
             raise ValueError(
-                "outside scenarios cannot be restarted after a year; they serve capital, hedging and fair-value"
+                "outside scenarios cannot be restarted after a year; they serve capital, hedging, deficiency and "
+                "fair-value"
             )
         return table

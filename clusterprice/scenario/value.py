@@ -27,6 +27,7 @@ class Valuation(Parameters):
 class ValueCell(BookCell, SolvableCell):
     """The market value of the guarantees and of the rider fees."""
 
+    WHAT_MOVES_PRICES: ClassVar = "delta"
     WHAT_IS_SAMPLED: ClassVar = "there are no figures by model point, as the paths value"
 
     study: Literal["fair-value"]

@@ -29,6 +29,13 @@ def merged_means(
 ) -> dict[str, Estimate]:
     """The means over all batches, from the totals that each has stored under `prefix/0`, `prefix/1`, ..."""
     sections = sections or Sections(batches[-1].stop)
+    return {name: sections.mean(total) for name, total in merged_totals(workspace, prefix, batches, sections).items()}
+
+
+def merged_totals(
+    workspace: Workspace, prefix: str, batches: Sequence[range], sections: Sections
+) -> dict[str, FloatArray]:
+    """The totals themselves, by section."""
     records = workspace.get(numbered(prefix, range(len(batches))))
     totals: dict[str, FloatArray] = {}
     for batch, record in zip(batches, records, strict=True):
@@ -36,4 +43,4 @@ def merged_means(
             if name not in totals:
                 totals[name] = np.zeros((*batch_totals.shape[:-1], sections.count))
             totals[name][..., sections.touched_by(batch)] += batch_totals
-    return {name: sections.mean(total) for name, total in totals.items()}
+    return totals

@@ -8,14 +8,18 @@ from clusterprice.cells.solve import SolvableCell
 from clusterprice.products.profit_sharing.tables import ProfitSharingCell
 from clusterprice.products.with_profit.tables import WithProfitSolvencyCell, WithProfitValueCell
 from clusterprice.scenario.capital import CapitalCell
+from clusterprice.scenario.deficiency import DeficiencyCell
 from clusterprice.scenario.hedging import HedgingCell
 from clusterprice.scenario.solvency import SolvencyCell
+from clusterprice.scenario.standard_formula import StandardFormulaCell
 from clusterprice.scenario.value import ValueCell
 from clusterprice.stages.base import Study
 from clusterprice.studies.capital.study import CapitalStudy
+from clusterprice.studies.deficiency.study import DeficiencyStudy
 from clusterprice.studies.hedging.study import HedgingStudy
 from clusterprice.studies.solvency.book import BookSolvencyStudy
 from clusterprice.studies.solvency.with_profit import WithProfitSolvencyStudy
+from clusterprice.studies.standard_formula.study import StandardFormulaStudy
 from clusterprice.studies.value.book import BookValueStudy
 from clusterprice.studies.value.profit_sharing import ProfitSharingStudy
 from clusterprice.studies.value.solving import FairTermsStudy
@@ -26,6 +30,8 @@ _STUDIES: dict[type[Cell], Callable[[Any], Study]] = {
     HedgingCell: HedgingStudy,
     ValueCell: BookValueStudy,
     SolvencyCell: BookSolvencyStudy,
+    StandardFormulaCell: StandardFormulaStudy,
+    DeficiencyCell: DeficiencyStudy,
     WithProfitValueCell: WithProfitValueStudy,
     WithProfitSolvencyCell: WithProfitSolvencyStudy,
     ProfitSharingCell: ProfitSharingStudy,

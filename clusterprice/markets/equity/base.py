@@ -2,14 +2,21 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
 from clusterprice.arrays import FloatArray
-from clusterprice.parameters import Parameters
+from clusterprice.parameters import ADDED_LATER, Parameters
 from clusterprice.randomness.streams import Streams
+
+EquityType = Annotated[
+    Literal[1, 2],
+    ADDED_LATER,
+    Field(description="Its type in the standard formula, which sets its fall"),
+]
 
 
 @dataclass(frozen=True)

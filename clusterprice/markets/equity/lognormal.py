@@ -1,14 +1,15 @@
 """Geometric Brownian motion."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from clusterprice.arrays import FloatArray
 from clusterprice.markets.compounding import compound
+from clusterprice.markets.equity.base import EquityType
 from clusterprice.markets.equity.levy import Cumulants, LevyModel, NormalMixture, lognormal_shortfall
-from clusterprice.parameters import ADDED_LATER, Rate, Volatility, absent, written
+from clusterprice.parameters import Rate, Volatility, absent, written
 
 
 class Lognormal(LevyModel):
@@ -79,9 +80,7 @@ class LognormalIndex(Lognormal):
     """Independent normal log returns; Frantz et al. (2003), eq. 2."""
 
     risk_premium: Rate | None = Field(None, description="The drift over the short rate, in place of `drift`")
-    equity_type: Annotated[Literal[1, 2], ADDED_LATER] = Field(
-        1, description="Its type under Solvency II; a label, which enters no value"
-    )
+    equity_type: EquityType = 1
 
     @field_validator("risk_premium")
     @classmethod
@@ -111,6 +110,10 @@ class LognormalIndex(Lognormal):
         return self.risk_premium - self.volatility**2 / 2
 
 
+_RISK_NEUTRAL_STUDIES = ("fair-value", "standard-formula")
+
+
 def _refuse_a_real_world_study(info: ValidationInfo, keys: str) -> None:
-    if written(info, "study") != "fair-value":
+    study = written(info, "study")
+    if study not in _RISK_NEUTRAL_STUDIES or (study == "standard-formula" and written(info, "solvency") is not None):
         raise ValueError(f"is missing; real-world paths need {keys}")

@@ -10,7 +10,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from clusterprice.arrays import FloatArray, IntArray
 from clusterprice.jit import kernel
 from clusterprice.markets.compounding import compound
-from clusterprice.markets.equity.base import EquityModel, EquityPaths
+from clusterprice.markets.equity.base import EquityModel, EquityPaths, EquityType
 from clusterprice.markets.equity.levy import lognormal_shortfall
 from clusterprice.markets.equity.posterior import ParameterDraws, Posterior
 from clusterprice.parameters import Share, Whole, require_as_many_as
@@ -36,6 +36,7 @@ class RegimeSwitching(EquityModel):
         None, description="The first month's regime, from 1; by default it is stationary"
     )
     posterior: Posterior | None = Field(None, description="Draws of these parameters, for parameter risk")
+    equity_type: EquityType = 1
 
     @field_validator("monthly_volatility", "transition")
     @classmethod

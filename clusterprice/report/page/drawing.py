@@ -132,10 +132,10 @@ def band(axes: Axes, value: xr.DataArray, error: xr.DataArray, label: str | None
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
 
 
-def bars(axes: Axes, names: list[str], values: Any, errors: Any, colours: Any = COLOURS[0]) -> None:
+def bars(axes: Axes, names: list[str], values: Any, errors: Any, colours: Any = COLOURS[0], starts: Any = 0) -> None:
     """Draw horizontal bars with two standard errors on each side, the first on top."""
     places = np.arange(len(names))
-    axes.barh(places, values, xerr=2 * np.asarray(errors), color=colours, height=0.6)
+    axes.barh(places, values, left=starts, xerr=2 * np.asarray(errors), color=colours, height=0.6)
     axes.set_yticks(places, [shorten(name) for name in names])
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.axvline(0, color="black", linewidth=0.8, linestyle="-")

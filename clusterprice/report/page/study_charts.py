@@ -20,6 +20,7 @@ from clusterprice.report.page.drawing import (
     with_units,
     zero_line,
 )
+from clusterprice.report.page.regulatory_charts import waterfall, years_of_the_peak
 from clusterprice.report.profit_sharing import SPLIT
 
 _INFORMATION = {"initial": "On today's information", "future": "On future information (mean)"}
@@ -66,6 +67,9 @@ def cell_charts(results: xr.Dataset) -> Iterator[Chart]:
         "reserve": _reserves_and_capital,
         "tsl_quantile": _future_distributions,
         "pareto_capital_exact": _pareto,
+        "basic_scr": waterfall,
+        "deficiency_quantile": _deficiency,
+        "peak_probability": years_of_the_peak,
         "loss_quantile": _one_year_loss,
         "solvency_index_quantile": _solvency_index,
         "terminal_bonus": _split,
@@ -133,6 +137,13 @@ def _one_year_loss(results: xr.Dataset) -> Chart:
     return _distribution_and_tail(results, "loss_quantile", measures, words="One-year loss", tail_words="Loss")
 
 
+def _deficiency(results: xr.Dataset) -> Chart:
+    measures = {"CTE": "deficiency_cte"}
+    return _distribution_and_tail(
+        results, "deficiency_quantile", measures, words="Greatest deficiency", tail_words="CTE"
+    )
+
+
 def _solvency_index(results: xr.Dataset) -> Chart:
     measures = {"VaR": "solvency_var", "TVaR": "solvency_tvar"}
     return _distribution_and_tail(
@@ -157,7 +168,8 @@ def _distribution_and_tail(
         band(right, value, error, measure)
     right.set(xlabel="Confidence level (%)", ylabel=with_units(tail_words, results[quantiles]))
     right.margins(x=0.2)
-    right.legend()
+    if len(measures) > 1:
+        right.legend()
     return drawn
 
 

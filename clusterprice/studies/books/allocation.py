@@ -99,16 +99,16 @@ class Allocation:
         records = list(workspace.get(numbered(f"{self._name}/points", range(len(self._paths.parcels)))))
         # The last axis holds each value and its error, and the one before it the points.
         means = np.concatenate([record["mean"] for record in records], axis=-2)
-        allocated = np.concatenate([record["tvar"] for record in records], axis=-2)
-        return Allocated(Estimate(means), Estimate(allocated))
+        tvars = np.concatenate([record["tvar"] for record in records], axis=-2)
+        return Allocated(Estimate(means), Estimate(tvars))
 
     def by_group(self, workspace: Workspace) -> Allocated:
         """The book must have groups."""
-        means = allocated = np.zeros(())
+        means = tvars = np.zeros(())
         for record in workspace.get(numbered(f"{self._name}/groups", range(len(self._paths.parcels)))):
             means = means + record["mean"]
-            allocated = allocated + record["tvar"]
-        return Allocated(Estimate(means), Estimate(allocated))
+            tvars = tvars + record["tvar"]
+        return Allocated(Estimate(means), Estimate(tvars))
 
     def _find_edges(self, part: int, workspace: Workspace) -> None:
         edges = [self._paths.sample(workspace, row).tail_edges(self._levels) for row in self._rows]
@@ -118,11 +118,7 @@ class Allocation:
         """The weights of a batch's paths, by row, weighting and path."""
         (record,) = workspace.get([f"{self._name}/edges"])
         losses_by_row = self._paths.values(workspace, self._rows, batch)
-        weights = []
-        for edges, losses in zip(record["edges"], losses_by_row, strict=True):
-            tails = tail_weights(edges, losses)
-            weights.append(np.vstack([np.ones(len(losses)), tails.in_tail, tails.on_edge]))
-        return np.array(weights)
+        return np.array([weightings(*own) for own in zip(record["edges"], losses_by_row, strict=True)])
 
     def _sum(self, part: int, workspace: Workspace) -> None:
         """Project a parcel of points on a batch, and sum its losses by row, weighting, point and section of paths."""
@@ -160,17 +156,7 @@ class Allocation:
 
     def _estimate(self, parcel: int, sums: FloatArray, total_weights: FloatArray, workspace: Workspace) -> None:
         points = self._paths.parcels[parcel]
-        losses = _Weighted.split(sums, len(self._levels))
-        # All points share the weights.
-        weights = _Weighted.split(total_weights[:, :, None], len(self._levels))
-
-        # A path that enters the tail pushes out one from its edge, so the error is that of the excess over the edge.
-        loss_at_edge = losses.on_edge.sum(axis=-1) / weights.on_edge.sum(axis=-1)
-        excess = losses.in_tail - loss_at_edge[..., None] * weights.in_tail
-        paths_for_each_in_tail = self._sections.paths / weights.in_tail.sum(axis=-1)
-        mean_excess_in_tail = self._sections.mean(excess) * paths_for_each_in_tail
-        tvar = mean_excess_in_tail.shifted(loss_at_edge)
-        mean = self._sections.mean(losses.all_paths)
+        mean, tvar = allocated(sums, total_weights, self._sections)
         record = {"mean": mean.condensed().packed, "tvar": tvar.condensed().packed}
         workspace.put(f"{self._name}/points/{parcel}", record)
         if self._book.group_labels:
@@ -178,6 +164,29 @@ class Allocation:
             by_point = {"mean": mean.packed, "tvar": tvar.packed}
             record = {name: np.einsum("...ps,pg->...gs", packed, is_in_group) for name, packed in by_point.items()}
             workspace.put(f"{self._name}/groups/{parcel}", record)
+
+
+def allocated(sums: FloatArray, total_weights: FloatArray, sections: Sections) -> Allocated:
+    """From the weighted sums by row, weighting, point and section, and those of the weights, which have no point."""
+    levels = sums.shape[1] // 2
+    losses = _Weighted.split(sums, levels)
+    # All points share the weights.
+    weights = _Weighted.split(total_weights[:, :, None], levels)
+
+    # A path that enters the tail pushes out one from its edge, so the error is that of the excess over the edge.
+    loss_at_edge = losses.on_edge.sum(axis=-1) / weights.on_edge.sum(axis=-1)
+    excess = losses.in_tail - loss_at_edge[..., None] * weights.in_tail
+    paths_for_each_in_tail = sections.paths / weights.in_tail.sum(axis=-1)
+    mean_excess_in_tail = sections.mean(excess) * paths_for_each_in_tail
+    tvar = mean_excess_in_tail.shifted(loss_at_edge)
+    mean = sections.mean(losses.all_paths)
+    return Allocated(mean, tvar)
+
+
+def weightings(edges: FloatArray, losses: FloatArray) -> FloatArray:
+    """The weights of the paths with these losses, by weighting and path."""
+    tails = tail_weights(edges, losses)
+    return np.vstack([np.ones(len(losses)), tails.in_tail, tails.on_edge])
 
 
 def tail_weights(edges: FloatArray, losses: FloatArray) -> TailWeights:

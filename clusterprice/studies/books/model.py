@@ -11,6 +11,7 @@ from clusterprice.books.book import Points
 from clusterprice.markets.market import Market
 from clusterprice.markets.paths import TODAY, MarketState
 from clusterprice.products.puts import PolicyPuts, Puts
+from clusterprice.projection.assumptions import Assumptions
 from clusterprice.projection.cohort import Cohort, cohorts
 from clusterprice.projection.draws import PATHS_TO_A_SAMPLE
 from clusterprice.projection.policies import Policies
@@ -74,6 +75,10 @@ class BookModel:
         if weights is not None:
             some = replace(some, lives=some.lives * weights)
         return Policies.today(some, self.assumptions, self.needs)
+
+    def policies_on(self, assumptions: Assumptions, points: Points) -> Policies:
+        """Under other assumptions, which must ask no more of the kernel than the cell's own."""
+        return Policies.today(self.book[points], assumptions, self.needs)
 
     def cohorts(self, points: range | None = None) -> Iterator[Cohort]:
         """These model points, or all."""

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterprice.arrays import FloatArray
+from clusterprice.arrays import FloatArray, IntArray
+from clusterprice.books.book import Book
 from clusterprice.risk.sample import Sample
 from clusterprice.stages.base import Stage, Workspace, numbered, stored_sample
 from clusterprice.stages.prices import Bytes, Seconds
@@ -17,7 +18,7 @@ from clusterprice.stages.prices import Bytes, Seconds
 _PART_SECONDS = 1.0
 _MOST_IN_A_PARCEL = 1000
 # Records are fetched about this many at a time.
-_RECORDS_HELD = 20
+RECORDS_HELD = 20
 
 
 class Piece(NamedTuple):
@@ -37,6 +38,22 @@ def split_points(points: int, seconds_each: float) -> list[range]:
     """Parcels that take about a second."""
     size = min(max(int(_PART_SECONDS / seconds_each), 1), _MOST_IN_A_PARCEL)
     return [range(first, min(first + size, points)) for first in range(0, points, size)]
+
+
+class Parcel(NamedTuple):
+    """Model points of one group, which one part projects, or takes its samples from."""
+
+    group: int
+    points: IntArray
+    sample_size: int | None = None
+
+
+def parcels_by_group(book: Book, seconds_each: float) -> list[Parcel]:
+    parcels = []
+    for group, points in enumerate(book.points_by_group()):
+        for some in split_points(len(points), seconds_each):
+            parcels.append(Parcel(group, points[some.start : some.stop]))
+    return parcels
 
 
 @dataclass(frozen=True)
@@ -63,7 +80,7 @@ class BookPaths:
         if len(self.parcels) == 1:
             return [projecting]
         seconds = len(self.parcels) * (Seconds.RECORD + output * Seconds.SUMMED_BYTE)
-        summing = Stage(f"{self.name}, summed", len(self.batches), self._add, seconds, _RECORDS_HELD * output, output)
+        summing = Stage(f"{self.name}, summed", len(self.batches), self._add, seconds, RECORDS_HELD * output, output)
         return [projecting, summing]
 
     def sample(self, workspace: Workspace, row: int) -> Sample:

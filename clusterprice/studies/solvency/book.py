@@ -22,7 +22,7 @@ _INNER_PATHS_OF_A_PROXY = 1024
 
 
 class BookSolvencyStudy(Study):
-    def __init__(self, cell: SolvencyCell) -> None:
+    def __init__(self, cell: SolvencyCell, allocates: bool = True) -> None:
         self._cell = cell
         self.model = BookModel(cell)
         inner_paths = cell.solvency.inner_paths
@@ -38,7 +38,7 @@ class BookSolvencyStudy(Study):
             self.method = ByProxy(cell, self.revaluation, inner_paths)
         else:
             self.method = EveryOutcome(cell, self.revaluation, inner_paths)
-        self._allocation = TailAllocation(self.method) if self.model.is_a_file else None
+        self._allocation = TailAllocation(self.method) if allocates and self.model.is_a_file else None
 
     def variables(self) -> list[Variable]:
         values = variables(*PARTS, "liability")

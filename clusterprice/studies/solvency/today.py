@@ -95,7 +95,7 @@ class Today:
             return
         # Values that cancel in a point's liability still move it. The error shows how much it moves between paths.
         liabilities = values["liability_by_point"]
-        risks = liabilities.error * np.sqrt(self.value.draws.sections.paths)
+        risks = liabilities.error * np.sqrt(self.value.paths.sections.paths)
         for name in PARTS:
             risks = risks + np.abs(values[f"{name}_by_point"].value)
         sampler = Sampler.of(self._model.book, self._sample_size, risks=risks)

@@ -1,0 +1,95 @@
+"""The distribution and the tails of the greatest deficiency, its years, and each group's part in it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from clusterprice.risk.estimate import Estimate, Sections
+from clusterprice.scenario.deficiency import DeficiencyCell
+from clusterprice.stages.base import Labels, Results, Stage, Study, Variable, Workspace, measuring_stage, pack
+from clusterprice.stages.means import merged_totals
+from clusterprice.stages.prices import Bytes, Seconds
+from clusterprice.studies.books.allocation import allocated, weightings
+from clusterprice.studies.books.real_world import RealWorldPaths
+from clusterprice.studies.caveats import thin_tails
+from clusterprice.studies.deficiency.peaks import GreatestDeficiencies
+from clusterprice.studies.variables import PROBABILITIES, variables
+
+_MEASURES = ("deficiency_cte", "deficiency_mean", "deficiency_quantile")
+
+
+class DeficiencyStudy(Study):
+    def __init__(self, cell: DeficiencyCell) -> None:
+        self._levels = cell.deficiency.levels
+        self._sections = Sections(cell.paths)
+        self.paths = RealWorldPaths(cell)
+        self.deficiencies = GreatestDeficiencies(self.paths)
+        self._years = np.arange(self.paths.years + 1)
+
+    def variables(self) -> list[Variable]:
+        by_group = self.paths.by_group(variables("deficiency_cte", "deficiency_mean"))
+        return [*variables(*_MEASURES, "peak_probability", "tail_peak_probability"), *by_group]
+
+    def coordinates(self) -> Mapping[str, Labels]:
+        labels: dict[str, Labels] = {"level": self._levels, "probability": PROBABILITIES, "year": self._years.tolist()}
+        if self.paths.book.group_labels:
+            labels["group"] = self.paths.book.group_labels
+        return labels
+
+    def stages(self) -> list[Stage]:
+        batches = len(self.paths.batches)
+        figures = len(self._years) + self.deficiencies.groups
+        bytes_of_figures = figures * len(self.paths.batches[-1]) * Bytes.NUMBER
+        weightings_count = 1 + 2 * len(self._levels)
+        bytes_of_sums = weightings_count * figures * Bytes.ESTIMATE
+        measuring = measuring_stage("tails", 1, self._measure, self._sections.paths, rankings=3)
+        weighing = Stage(
+            "the tails' years and groups",
+            parts=batches,
+            run=self._weigh,
+            seconds=Seconds.PART + weightings_count * bytes_of_figures * Seconds.SUMMED_BYTE,
+            memory=2 * bytes_of_figures + 2 * bytes_of_sums,
+            output=bytes_of_sums / batches,
+        )
+        seconds = batches * Seconds.RECORD + bytes_of_sums * Seconds.SUMMED_BYTE
+        allocating = Stage("allocation", 1, self._allocate, seconds, 5 * bytes_of_sums, bytes_of_sums)
+        return [*self.deficiencies.stages(), measuring, weighing, allocating]
+
+    def results(self, workspace: Workspace) -> Results:
+        measures, parts = workspace.get(["tails", "allocation"])
+        found = {**measures, **parts}
+        warnings = thin_tails(self._levels, self._sections.paths, "paths")
+        return Results({variable.name: Estimate(found[variable.name]) for variable in self.variables()}, warnings)
+
+    def _measure(self, part: int, workspace: Workspace) -> None:
+        sample = self.deficiencies.sample(workspace)
+        measures = (sample.risk_measures("tvar", self._levels), sample.mean(), sample.quantiles(PROBABILITIES))
+        workspace.put("tails", pack(dict(zip(_MEASURES, measures, strict=True))))
+        workspace.put("edges", {"edges": sample.tail_edges(self._levels)})
+
+    def _weigh(self, batch: int, workspace: Workspace) -> None:
+        """The figures of a path are a 1 for the year of its peak and a 0 for each other, and then the groups' parts."""
+        (record,) = workspace.get(["edges"])
+        peaks = self.deficiencies.peaks(batch, workspace)
+        figures = np.vstack([peaks.year == self._years[:, None], peaks.by_group])
+        weights = weightings(record["edges"], peaks.deficiency)
+        paths = self.paths.batches[batch]
+        sums = np.array([self._sections.totals(figures * own, paths.start) for own in weights])
+        totals = {"sums": sums, "weights": self._sections.totals(weights, paths.start)}
+        touched = self._sections.touched_by(paths)
+        workspace.put(f"weighted/{batch}", {name: total[..., touched] for name, total in totals.items()})
+
+    def _allocate(self, part: int, workspace: Workspace) -> None:
+        totals = merged_totals(workspace, "weighted", self.paths.batches, self._sections)
+        # The deficiency is the only row of losses.
+        by_row = allocated(totals["sums"][None], totals["weights"][None], self._sections)
+        mean = by_row.mean[0]
+        in_tails = by_row.tvar[0]
+        years = len(self._years)
+        parts = {
+            "peak_probability": mean[:years],
+            "tail_peak_probability": in_tails[:, :years].clipped(0, 1),
+            "deficiency_mean_by_group": mean[years:],
+            "deficiency_cte_by_group": Estimate(in_tails[:, years:].packed.swapaxes(0, 1)),
+        }
+        workspace.put("allocation", pack(parts))
