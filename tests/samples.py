@@ -1,4 +1,4 @@
-"""A small run of each study. `python -m tests.samples` keeps their stores, once for each store format."""
+"""A small run of each study. `python -m tests.samples` keeps the stores that this store format lacks."""
 
 import functools
 import hashlib
@@ -27,6 +27,8 @@ SAMPLES = {
     "unit-linked-value": shipped("book", **_BOOK),
     "unit-linked-solvency": shipped("book-solvency", **_BOOK, solvency__inner_paths=200, solvency__method="proxy"),
     "python-value": shipped("withdrawals", contract__file=str(ROOT / "scenarios" / "withdrawals.py"), paths=1000),
+    "standard-formula": shipped("book", **_BOOK, study="standard-formula"),
+    "deficiency": shipped("book", **_BOOK | {"paths": 1500}, study="deficiency"),
     "with-profit-value": shipped("ballotta", paths=2048),
     "with-profit-solvency": shipped("ballotta", **_SOLVENCY),
     "profit-sharing": shipped("wu-tables-10-11", paths=2000, contract__term=6),
@@ -62,9 +64,11 @@ if __name__ == "__main__":
     import contextlib
 
     kept = KEPT / f"format-{FORMAT}"
-    kept.mkdir(parents=True)
-    found = {}
+    kept.mkdir(parents=True, exist_ok=True)
+    found = json.loads((kept / "digests.json").read_text()) if (kept / "digests.json").exists() else {}
     for name, document in SAMPLES.items():
+        if name in found:
+            continue
         # A store records file names as they were given, and these should name nobody's folders.
         for table in ("portfolio", "contract"):
             if "file" in document.get(table, {}):

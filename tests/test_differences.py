@@ -42,6 +42,7 @@ STRESSES = {
         changed(VALUE, study="solvency", paths=600, solvency={"levels": [0.9], "inner_paths": 8}, contract__term=2),
         FEWER_LAPSES,
     ),
+    "deficiency": (changed(VALUE, study="deficiency", deficiency={"levels": [0.7, 0.9]}), FEWER_LAPSES),
     "capital": (changed(CAPITAL, capital__nested="rescale", paths=1000, capital__asset_nodes=10), DEARER),
     "capital by VaR": (changed(CAPITAL, capital__measure="var"), DEARER),
     "hedging": (

@@ -41,6 +41,8 @@ STUDIES = {
     "fair terms": {"solve": {"key": "contract.rider_fee"}, "valuation": {"greeks": False}},
     "nested": {"study": "solvency", "solvency": {"levels": [0.9], "inner_paths": 30}},
     "proxy": {"study": "solvency", "solvency": {"levels": [0.9], "inner_paths": 30, "method": "proxy"}},
+    "standard-formula": {"study": "standard-formula"},
+    "deficiency": {"study": "deficiency"},
     "capital": {"study": "capital", "capital": {"measure": "tvar", "level": 0.9}},
     "resimulate": {
         "study": "capital",

@@ -21,6 +21,8 @@ FIGURES = {
     "unit-linked-value": ["The split of the contract's value", "Value of the guarantees by model point"],
     "unit-linked-solvency": ["One-year loss: its distribution and its tail", "The proxy's error"],
     "python-value": ["The split of the contract's value"],
+    "standard-formula": ["From the risks to the basic SCR"],
+    "deficiency": ["Greatest deficiency: its distribution and its tail", "The year in which the deficiency peaks"],
     "with-profit-value": ["The split of the contract's value"],
     "with-profit-solvency": ["Solvency index: its distribution and its tail"],
     "profit-sharing": ["The split of the contract's value", "Surrenders by year"],
