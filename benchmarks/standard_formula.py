@@ -17,7 +17,7 @@ ROUNDS = 2
 def megabytes_of_a_part(document, shocks):
     """The most that the first part of the work holds at once, if it projects only the first so many shocks."""
     formula = study(document)
-    del formula.revaluation.shocks[shocks:]
+    del formula.values.shocks[shocks:]
     first_stage = formula.stages()[0]
     tracemalloc.start()
     first_stage.run(0, MemoryWorkspace())
@@ -36,7 +36,7 @@ def main():
         # A small run first, which compiles the kernel.
         whole_command(folder, valuation | {"paths": 20})
         runs = [(whole_command(folder, valuation), whole_command(folder, formula)) for _ in range(ROUNDS)]
-        shocks = len(study(formula).revaluation.shocks)
+        shocks = len(study(formula).values.shocks)
         megabytes_of_a_part(formula, 1)
         with_one, with_all = (megabytes_of_a_part(formula, count) for count in (1, shocks))
     valuing = sum(seconds for (seconds, _, _), _ in runs) / ROUNDS

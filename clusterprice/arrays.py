@@ -1,5 +1,6 @@
 """Names for the array types that the package passes around."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -16,9 +17,14 @@ Record = Mapping[str, NDArray[Any]]
 
 CACHE_LINE = 64
 
-# Linux's allocator hands freed memory back to the system beyond twice the largest block that it has ever freed, and
-# fetching it again is slow. Once this array has come and gone, it keeps enough for a block of paths.
-np.empty(8_000_000, np.uint8)
+
+@functools.cache
+def keep_freed_memory() -> None:
+    """Have the allocator keep a block of paths' memory for the next block, since fetching it afresh is slow.
+
+    That of Linux keeps up to twice the largest array that the process has ever freed.
+    """
+    np.empty(8_000_000, np.uint8)
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:

@@ -128,3 +128,17 @@ def test_tasks_batches_and_variants(tmp_path, monkeypatch):
 
     dearer = run(changed(document, variants={"dearer": {"expenses": {"per_policy": 0.6}}})).sel(variant="dearer")
     assert (dearer["deficiency_cte_change"] > 20 * dearer["deficiency_cte_change_se"]).all()
+
+
+@pytest.mark.parametrize("volatility", [0.005, 0.2])
+def test_deflators_that_are_no_cash_account_get_a_warning(volatility, tmp_path):
+    steps = np.random.default_rng(1).normal(-0.003, volatility / np.sqrt(12), (50, 66))
+    deflators = np.exp(np.hstack([np.zeros((50, 1)), steps.cumsum(axis=1)]))
+    np.savetxt(tmp_path / "deflators.csv", deflators, delimiter=",")
+    np.savetxt(tmp_path / "index.csv", 1 / deflators, delimiter=",")
+    market = {
+        "rates": {"model": "scenarios", "file": str(tmp_path / "deflators.csv"), "values": "deflator"},
+        "equity": {"model": "scenarios", "file": str(tmp_path / "index.csv"), "values": "index"},
+    }
+    warnings = clusterprice.Scenario(put(**DEFICIENCY, **market, correlation=None, paths=50)).warnings
+    assert any("state-price deflators" in text for text in warnings) == (volatility > 0.1)

@@ -7,6 +7,7 @@ from clusterprice import InputError, Scenario
 from clusterprice.regulation.modules import SHOCKS, capital_of
 from clusterprice.regulation.rules import shipped_rules, shipped_text
 from clusterprice.risk.estimate import Estimate
+from clusterprice.scenario.scope import scope_of
 from tests.helpers import cli, compute
 from tests.test_standard_formula import FALLEN, RISEN, SPOT, YEARS, a_put, written
 
@@ -121,3 +122,23 @@ def test_a_shock_with_nothing_to_move_is_named():
     notes = " ".join(Scenario(a_put()).notes)
     for words in ("equity_type = 2", "no [mortality]", "no lapse.rate", "no [expenses]", "symmetric_adjustment"):
         assert words in notes
+
+
+def test_what_a_users_rules_change_is_said_and_what_is_doubtful_gets_a_warning(tmp_path):
+    scenario = Scenario(own_rules(tmp_path, "rise = 0.15", "rise = 1.15"))
+    assert any(note.endswith("2016, except that mortality.rise is 1.15 in place of 0.15") for note in scenario.notes)
+    assert any("if a factor of 1.15 is meant, write 0.15" in text for text in scenario.warnings)
+    floored = Scenario(own_rules(tmp_path, "floor = []", "floor = [{ years = 7, rate = 0.05 }]"))
+    assert any("interest_down moves the rate of" in text for text in floored.warnings)
+
+
+def test_a_published_curve_is_named_and_checked_in_its_own_keys(tmp_path):
+    curve = {"model": "curve", "file": written(tmp_path, maturity=YEARS, spot=SPOT)}
+    crossing = written(tmp_path, maturity=YEARS, up=np.where(YEARS < 25, RISEN, SPOT - 0.001))
+    document = a_put(rates=curve, contract__term=30, standard_formula__interest_up={"file": crossing})
+    scenario = Scenario(document)
+    assert any("interest_up moves the rate of" in text for text in scenario.warnings)
+    assert any("unless standard_formula.interest_up.values" in text for text in scenario.notes)
+    assert any("takes the place of the rule for interest_up" in text for text in scope_of(scenario.to_dict()))
+    with pytest.raises(InputError, match=r"remove standard_formula\.interest_up\.date"):
+        Scenario(document, {"standard_formula.interest_up.date": "2023-12"})

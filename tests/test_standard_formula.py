@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 import clusterprice
 from clusterprice.regulation.modules import OF_LOSING_POINTS, SHOCKS
-from clusterprice.risk.estimate import Sections
+from clusterprice.risk.estimate import Estimate, Sections
 from clusterprice.risk.losers import total_of_the_losers
 from clusterprice.tasks import plan
 from tests.helpers import assert_honest_errors, assert_near, assert_same_bits, changed, compute, run
@@ -240,6 +240,37 @@ def test_a_product_in_python_has_its_fund_shocked_and_its_surrender_charge_count
     assert any("today's surrender charge" in note for note in clusterprice.Scenario(document).notes)
 
 
+PARTLY_INVESTED = """
+from typing import NamedTuple
+from clusterprice import Payments
+Terms = NamedTuple("Terms", [("fund", float), ("share", float)])
+State = NamedTuple("State", [("fund", float)])
+def start(terms):
+    return State(terms.fund)
+def step(state, terms, month):
+    fund = state.fund * (terms.share * month.growth + 1 - terms.share)
+    if month.is_anniversary:
+        fund = fund / 2
+    return State(fund), Payments(fee=fund if month.is_last else 0.0, at_lapse=0.1 * fund)
+"""
+
+
+@pytest.mark.parametrize("share", [0.0, 0.3, 1.0])
+def test_a_fund_falls_only_as_far_as_it_is_invested_and_no_anniversary_lowers_todays_charge(share, tmp_path):
+    """It halves on the anniversary that ends its first month, and the insurer then takes the rest at the term."""
+    (tmp_path / "part.py").write_text(PARTLY_INVESTED)
+    contract = {"type": "python", "file": str(tmp_path / "part.py"), "term": 0.5, "share": share, "debug": True}
+    document = a_put(contract=contract, portfolio__duration=11 / 12, paths=2, equity__volatility=0.0, rates__rate=0.0)
+    found = run(document)
+    assert found["scr_equity"] == pytest.approx(50 * 0.39 * share)
+    assert found["shock_loss"].sel(shock="mass_lapse") == pytest.approx(0.4 * (50 - 10))
+    assert any("only a part of State.fund" in text for text in found.attrs["warnings"]) == (share < 1)
+
+
+def test_rates_that_do_not_fall_give_no_loss_at_all():
+    assert "No interest shock gives a loss." in clusterprice.show(run(a_put(rates__rate=-0.02, paths=200)))
+
+
 @pytest.mark.parametrize("sections", [32, 100])
 def test_noise_does_not_inflate_the_losers_total_and_its_error_covers_its_bias(sections):
     generator = np.random.default_rng(1)
@@ -249,7 +280,14 @@ def test_noise_does_not_inflate_the_losers_total_and_its_error_covers_its_bias(s
         found = [total_of_the_losers(totals, Sections(sections)) for totals in draws]
         misses = np.array([estimate.value for estimate in found]) - np.maximum(means, 0).sum()
         assert misses.mean() < 3 * misses.std() / np.sqrt(len(misses))
-        assert np.sqrt(np.mean(misses**2)) < np.mean([estimate.error for estimate in found]) * 1.2
+        assert (np.abs(misses) > 2 * np.array([estimate.error for estimate in found])).mean() < 0.08
+
+
+@pytest.mark.parametrize("loss", [0, 0.5, 1, 1.5, 2.5])
+def test_the_error_of_a_single_point_near_break_even_covers_its_loss(loss):
+    draws = np.random.default_rng(1).normal(loss, np.sqrt(32), (1000, 1, 32))
+    found = Estimate.stack(total_of_the_losers(totals, Sections(32)) for totals in draws).at_least_zero()
+    assert (np.abs(found.value - loss) > 2 * found.error).mean() < 0.08
 
 
 def test_noise_does_not_give_a_fair_contract_a_mass_lapse_loss():
@@ -290,7 +328,7 @@ def test_the_form_says_what_bit_and_what_is_left_out(shocked):
     folder, _, _ = shocked
     text = " ".join(clusterprice.show(run(book_with(folder, **FORMULA))).split())
     assert "Interest rates fall (bites)" in text
-    assert "The lapse shock that bites is lapse_down." in text
+    assert 'The lapse shock that bites is "Lapse rates fall".' in text
     assert "spread, currency, concentration, default and operational risk, tax, and any assets beyond the units" in text
     assert "Each group's part of the losses" in text
 

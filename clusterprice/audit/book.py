@@ -82,13 +82,14 @@ class HedgingTracer(Tracer):
 class ValueTracer(Tracer):
     loss = "discounted claims and any expenses, less rider fees and any other income, on a risk-neutral path"
 
-    def __init__(self, study: BookValueStudy, results: xr.Dataset) -> None:
-        self._follow(study.model, study.value)
-
-    def _follow(self, model: BookModel, value: MarketValue) -> None:
-        self._model = model
-        self._value = value
-        paths = model.cell.paths
+    def __init__(self, study: BookValueStudy | StandardFormulaStudy, results: xr.Dataset) -> None:
+        self._model = study.model
+        paths = study.model.cell.paths
+        if isinstance(study, BookValueStudy):
+            self._value = study.value
+        else:
+            self._value = MarketValue(study.model, paths, Streams(study.model.cell.seed))
+            self.loss += ", before any shock"
         self.batches = [range(first, min(first + BLOCK, paths)) for first in range(0, paths, BLOCK)]
 
     def losses(self, batch: int) -> FloatArray:
@@ -100,14 +101,6 @@ class ValueTracer(Tracer):
         if not self._value.is_sampled:
             return steps
         return _with_closing_rows(steps, {_SAMPLED: self.losses(batch)[path] - steps["Discounted"].sum()})
-
-
-class StandardFormulaTracer(ValueTracer):
-    loss = f"{ValueTracer.loss}, before any shock"
-
-    def __init__(self, study: StandardFormulaStudy, results: xr.Dataset) -> None:
-        cell = study.model.cell
-        self._follow(study.model, MarketValue(study.model, cell.paths, Streams(cell.seed)))
 
 
 class DeficiencyTracer(Tracer):
@@ -131,7 +124,7 @@ class DeficiencyTracer(Tracer):
         steps[_TO_THE_PEAK] = np.where(steps["Month"] <= 12 * peak_year, steps["Discounted"], 0.0)
         if peak_year:
             return steps
-        return _with_closing_rows(steps, {"The floor: minus today's surrender charges": by_year[0]})
+        return _with_closing_rows(steps, {"The floor: minus today's surrender charges": by_year[0]}, _TO_THE_PEAK)
 
     def _by_year(self, batch: int) -> FloatArray:
         if self._latest is None or self._latest[0] != batch:
@@ -165,11 +158,11 @@ class SolvencyTracer(Tracer):
         return _with_closing_rows(steps, {words: later, "Less today's liability": -self._todays_liability})
 
 
-def _with_closing_rows(steps: Steps, amounts: dict[str, float]) -> Steps:
-    """With a row for each of these amounts of the last column, after the months."""
-    closing_rows: dict[str, list[Any]] = {"Month": list(amounts), list(steps)[-1]: list(amounts.values())}
+def _with_closing_rows(steps: Steps, amounts: dict[str, float], column: str = "Discounted") -> Steps:
+    """With a row for each of these amounts in that column, after the months."""
+    closing_rows: dict[str, list[Any]] = {"Month": list(amounts), column: list(amounts.values())}
     blank = [np.nan] * len(amounts)
-    return {name: np.append(column, closing_rows.get(name, blank)) for name, column in steps.items()}
+    return {name: np.append(months, closing_rows.get(name, blank)) for name, months in steps.items()}
 
 
 def _block_with(outer: RealWorldPaths, batch: range, path: int) -> tuple[Block, IntArray]:

@@ -29,7 +29,7 @@ _OF_A_BOOK: dict[str, Callable[[Any, xr.Dataset], Tracer]] = {
     "hedging": book.HedgingTracer,
     "fair-value": book.ValueTracer,
     "solvency": book.SolvencyTracer,
-    "standard-formula": book.StandardFormulaTracer,
+    "standard-formula": book.ValueTracer,
     "deficiency": book.DeficiencyTracer,
 }
 _OF_A_YEARLY_CONTRACT: dict[tuple[str, str], Callable[[Any, xr.Dataset], Tracer]] = {

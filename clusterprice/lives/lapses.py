@@ -98,7 +98,7 @@ def monthly_hazard(yearly_rate: FloatArray | float) -> FloatArray:
 
 @inline
 def dynamic_factor(lapse: LapseBasis, moneyness: float) -> float:
-    """The factor of `DynamicLapse`. A NaN stays one."""
+    """The factor of `DynamicLapse`. It is NaN if the moneyness is."""
     without_a_guarantee = 1 + lapse.slope * lapse.trigger
     unbounded = multiply_add(-lapse.slope, moneyness, without_a_guarantee)
     return min(max(unbounded, lapse.floor), lapse.cap)

@@ -11,6 +11,8 @@ from clusterprice.markets.rates import RateModel
 from clusterprice.randomness.streams import Streams
 from clusterprice.readers.paths import read_deflators
 
+_LARGEST_VOLATILITY_OF_CASH = 0.05
+
 
 class OutsideRates(OutsideSeries, RateModel):
     """Each path is discounted by its own deflators, or by one over its cash index."""
@@ -29,6 +31,18 @@ class OutsideRates(OutsideSeries, RateModel):
     @property
     def longest(self) -> float:
         return self.months / 12
+
+    def doubts_as_a_cash_account(self) -> list[str]:
+        """A study of the real world must discount by interest alone, which moves far less than a market's deflator."""
+        monthly_changes = np.diff(np.log(self._data.block(0)["series"]), axis=0)
+        volatility = float(np.sqrt(12) * monthly_changes.std())
+        if volatility <= _LARGEST_VOLATILITY_OF_CASH:
+            return []
+        return [
+            f"{self.file}: its discount factors have a volatility of {volatility:.0%} a year, as no cash account does. "
+            "They look like state-price deflators, which weight each path's loss by its market price, and so make "
+            "every tail wrong; give the generator's cash index as [rates]"
+        ]
 
     def discount(self, years: FloatArray) -> FloatArray:
         """The mean deflator stands for today's curve."""

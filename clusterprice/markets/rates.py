@@ -3,7 +3,8 @@
 import math
 import re
 from abc import abstractmethod
-from typing import Annotated, Any, Literal, Self
+from functools import partial
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
@@ -11,7 +12,7 @@ from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, field_
 from clusterprice.arrays import FloatArray
 from clusterprice.markets.rate_noise import RateNoise, RatePaths
 from clusterprice.parameters import Parameters, Rate, absent
-from clusterprice.readers.curve import read_curve
+from clusterprice.readers.curve import read_curve_for
 from clusterprice.readers.inputs import Data, load
 
 MATURITY_ROUNDING = 1e-4
@@ -68,6 +69,9 @@ _HOW_TO_READ_IT = {"column", "sheet", "date", "values", "unit", "compounding", "
 class _CurveKeys(RateModel):
     """Today's curve, from a file."""
 
+    TABLE: ClassVar[str] = "rates"
+    """Its dotted name in a scenario, for messages."""
+
     model: str
     file: str | None = Field(None, description=_CURVES_FILE)
     column: str | None = Field(None, description="The curve, where the file has several")
@@ -97,7 +101,13 @@ class _CurveKeys(RateModel):
     @model_validator(mode="after")
     def _read(self, info: ValidationInfo) -> Self:
         if self.file is not None:
-            self._data = load(info, "curve", read_curve, self.file, **self.model_dump(include=_HOW_TO_READ_IT))
+            self._data = load(
+                info,
+                "curve",
+                partial(read_curve_for, self.TABLE),
+                self.file,
+                **self.model_dump(include=_HOW_TO_READ_IT),
+            )
         return self
 
     @property

@@ -257,7 +257,7 @@ class Tile:
     end_payments: int
     """The same for `at_end`."""
     highest_rate: np.uint64
-    """The `rank_of` the highest `lapse_rate`."""
+    """The `bits_of` the highest `lapse_rate`."""
     next_account: FloatArray
     growth: FloatArray
     annuity: FloatArray

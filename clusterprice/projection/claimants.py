@@ -29,6 +29,6 @@ def expected_claimants(policies: Policies) -> Claimants:
 
     lives = policies.position.lives
     at_the_end = lives * np.exp(-np.cumsum(hazard, axis=1))
-    in_force = np.hstack([lives, at_the_end[:, :-1]]) * is_running
+    in_force = np.where(is_running, np.hstack([lives, at_the_end[:, :-1]]), 0.0)
     maturing = np.where(months == last_months, at_the_end, 0.0)
     return Claimants(in_force, dying=in_force * -np.expm1(-death_hazard), maturing=maturing)

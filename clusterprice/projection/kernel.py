@@ -81,6 +81,7 @@ MOMENTS: bool = _FILLED_IN_LATER
 # numba would compile a function once for True and once for False. It takes NumPy's two for one type.
 YES: Any = np.True_
 NO: Any = np.False_
+# The same holds for whole numbers.
 FIRST_PATH: Any = np.int64(0)
 
 
@@ -279,7 +280,7 @@ def take_step(tile: Tile, policy: Policy, now: Now, is_ordinary: bool, keeps_cas
     nans = 0
     lapse_payments = 0
     end_payments = 0
-    highest_rate = rank_of(0.0)
+    highest_rate = bits_of(0.0)
     for path in range(tile.width):
         growth = now.growth[path] * now.shared_growth
         month = Month(number, is_anniversary, is_last, age, growth, policy_month, tile.annuity[path])
@@ -324,7 +325,7 @@ def take_step(tile: Tile, policy: Policy, now: Now, is_ordinary: bool, keeps_cas
             if GIVES.at_end:
                 record_rare(tile, MATURITY, path, survivors - lapses, paid.at_end, discount, keeps_cash)
         else:
-            highest_rate = max(highest_rate, rank_of(rate))
+            highest_rate = max(highest_rate, bits_of(rate))
             if GIVES.at_lapse:
                 tile.at_lapse[path] = paid.at_lapse
                 lapse_payments += paid.at_lapse != 0
@@ -400,10 +401,10 @@ def take_off_exits(tile: Tile, now: Now, lapse: LapseBasis) -> bool:
         stress_lapse_rates(tile, lapse)
 
     # The first two loops vectorise, and the first is the quicker.
-    if tile.highest_rate <= rank_of(POLYNOMIAL_LIMIT):
+    if tile.highest_rate <= bits_of(POLYNOMIAL_LIMIT):
         for path in range(tile.width):
             let_leave(tile, now, path, lapsing_by_polynomial(tile.lapse_rate[path]))
-    elif tile.highest_rate <= rank_of(LIMIT_BY_QUARTERS):
+    elif tile.highest_rate <= bits_of(LIMIT_BY_QUARTERS):
         for path in range(tile.width):
             let_leave(tile, now, path, lapsing_by_quarters(tile.lapse_rate[path]))
     else:
@@ -416,11 +417,11 @@ def take_off_exits(tile: Tile, now: Now, lapse: LapseBasis) -> bool:
 
 
 def stress_lapse_rates(tile: Tile, lapse: LapseBasis) -> None:
-    highest_rate = rank_of(0.0)
+    highest_rate = bits_of(0.0)
     for path in range(tile.width):
         rate = stressed_rate(tile.lapse_rate[path], lapse.multiplier, lapse.largest_fall)
         tile.lapse_rate[path] = rate
-        highest_rate = max(highest_rate, rank_of(rate))
+        highest_rate = max(highest_rate, bits_of(rate))
     tile.highest_rate = highest_rate
 
 
@@ -432,7 +433,7 @@ def let_leave(tile: Tile, now: Now, path: int, share_lapsing: float) -> None:
         tile.lapses[path] = share_lapsing * survivors
 
 
-def rank_of(rate: float) -> np.uint64:
+def bits_of(rate: float) -> np.uint64:
     """Its bits as a whole number. These have the order of the rates, with negative rates and NaN above all others.
 
     The highest of many whole numbers vectorises, and that of floats does not.

@@ -25,13 +25,17 @@ def todays_surrender_charges(book: Book, contract: MonthlyContract) -> FloatArra
 
 
 def _after_a_still_month(book: Book, point: int) -> float:
-    """A step tells only what a lapse pays at a month's end. A first month without growth is nearest to today."""
+    """A step tells only what a lapse pays at a month's end. So it is given a first month in which little happens.
+
+    That month has no growth, and is neither an anniversary nor the last, since those move a year's amounts.
+    """
     product = book.product
     module = product.load()
     terms = module.Terms(*(book.terms[name][point] for name in product.terms))
     policy_month = int(book.months_held[point]) + 1
-    is_last = bool(book.months_to_run[point] == 1)
-    month = Month(1, policy_month % 12 == 0, is_last, book.age[point], np.float64(1), policy_month, np.float64(1))
+    month = Month(
+        1, is_anniversary=False, is_last=False, age=book.age[point], growth=np.float64(1), policy_month=policy_month
+    )
     purpose = f'while finding today\'s surrender charge of policy "{book.ids[point]}" from a month without growth'
     try:
         with np.errstate(all="ignore"):

@@ -22,6 +22,8 @@ _PATHS = 2
 _HAZARD = 0.01
 _SMALL_RISE = 1 + 1e-6
 _MARGIN = 1.001
+# A charge that is taken before the month's growth leaves a little less than the whole fund to grow.
+_SHARE_INVESTED = 0.995
 
 
 def trial_problems(whole_book: Book, assumptions: Assumptions) -> tuple[str, ...]:
@@ -49,10 +51,10 @@ def trial_problems(whole_book: Book, assumptions: Assumptions) -> tuple[str, ...
     return ()
 
 
-def other_accounts(whole_book: Book, assumptions: Assumptions) -> list[str]:
-    """The fields of the product's `State`, besides `fund`, that follow the market through more than that fund.
+def why_the_fund_cannot_be_moved(whole_book: Book, assumptions: Assumptions) -> str | None:
+    """Why a jump in the `fund` of the product's `State` would not stand for a jump in the market; None if it would.
 
-    They are those that a rise in the first month's growth moves further than the same rise in today's fund does.
+    A rise in the first month's growth should move each field as the same rise in today's fund does.
     """
     book = whole_book.extremes()
     today = Policies.today(book, assumptions, assumptions.needs_of(book))
@@ -62,7 +64,6 @@ def other_accounts(whole_book: Book, assumptions: Assumptions) -> list[str]:
     _, with_more_growth = risen.advance(month, until=1)
     _, with_more_fund = risen.with_the_jump_in_the_fund(month).advance(month, until=1)
 
-    accounts = []
     for field in book.product.state:
         # A field may be infinite, and then neither moves it.
         with np.errstate(invalid="ignore"):
@@ -70,8 +71,10 @@ def other_accounts(whole_book: Book, assumptions: Assumptions) -> list[str]:
             move_by_fund = np.abs(with_more_fund.state_of(field) - plain.state_of(field))
         rounding = ROUNDING * np.abs(plain.state_of(field))
         if field != "fund" and (move_by_growth > _MARGIN * move_by_fund + rounding).any():
-            accounts.append(field)
-    return accounts
+            return f"State.{field} follows the market through more than State.fund"
+        if field == "fund" and (move_by_growth < _SHARE_INVESTED * move_by_fund - rounding).any():
+            return "only a part of State.fund follows the market"
+    return None
 
 
 def _uncompiled(book: Book) -> Book:

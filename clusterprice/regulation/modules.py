@@ -12,6 +12,7 @@ from clusterprice.arrays import FloatArray
 from clusterprice.regulation.rules import Rules
 from clusterprice.risk.estimate import Estimate
 
+INTEREST_SHOCKS = ("interest_down", "interest_up")
 LAPSE_SHOCKS = ("lapse_up", "lapse_down", "mass_lapse")
 OF_THE_BOOK = ("equity_type_1", "equity_type_2", "interest_up", "interest_down", "expenses")
 OF_LOSING_POINTS = ("mortality", "longevity", "catastrophe", *LAPSE_SHOCKS)
@@ -38,16 +39,15 @@ def capital_of(losses: Mapping[str, Estimate], rules: Rules) -> Capital:
     equity = _combined([losses["equity_type_1"], losses["equity_type_2"]], _of_two(rules.equity.correlation))
 
     # Article 164
-    if losses["interest_up"].value > losses["interest_down"].value:
-        interest = losses["interest_up"]
+    interest_shock = _larger(losses, INTEREST_SHOCKS)
+    interest = losses[interest_shock]
+    correlation = rules.market.correlation_after_a_fall
+    if interest_shock == "interest_up":
         correlation = rules.market.correlation_after_a_rise
-    else:
-        interest = losses["interest_down"]
-        correlation = rules.market.correlation_after_a_fall
     market = _combined([interest, equity], _of_two(correlation))
 
     # Articles 136 and 142
-    lapse = max((losses[shock] for shock in LAPSE_SHOCKS), key=lambda loss: float(loss.value))
+    lapse = losses[_larger(losses, LAPSE_SHOCKS)]
     life_risks = [lapse if risk == "lapse" else losses[risk] for risk in rules.life.names]
     life = _combined(life_risks, np.array(rules.life.matrix))
 
@@ -55,6 +55,11 @@ def capital_of(losses: Mapping[str, Estimate], rules: Rules) -> Capital:
     sum_of_life_risks = Estimate.stack(life_risks).weighted_sum(np.ones(len(life_risks)))
     diversification = Estimate.stack([market - interest - equity, life - sum_of_life_risks, basic - market - life])
     return Capital(equity, interest, lapse, market, life, basic, diversification)
+
+
+def _larger(losses: Mapping[str, Estimate], rivals: Sequence[str]) -> str:
+    """The shock that bites. Of equal losses it is the first."""
+    return max(rivals, key=lambda shock: float(losses[shock].value))
 
 
 def _of_two(correlation: float) -> FloatArray:

@@ -18,6 +18,7 @@ LIFE_RISKS = ("mortality", "longevity", "expenses", "lapse", "catastrophe")
 
 # The bounds catch a figure that is written in per cent.
 Rise = Annotated[float, Field(ge=0, le=2)]
+Fall = Annotated[float, Field(ge=0, lt=1)]
 RateMove = Annotated[float, Field(ge=0, le=0.1)]
 
 
@@ -26,8 +27,8 @@ class Rule(Parameters):
 
 
 class EquityRule(Rule):
-    type_1: Share = Field(description="The fall of equities of type 1")
-    type_2: Share = Field(description="The fall of equities of type 2")
+    type_1: Fall = Field(description="The fall of equities of type 1")
+    type_2: Fall = Field(description="The fall of equities of type 2")
     largest_adjustment: Share = Field(description="The limit of the symmetric adjustment, either way")
     correlation: Coefficient = Field(description="The correlation of the two types")
 
@@ -68,7 +69,9 @@ class InterestRule(Rule):
 
     least_rise: RateMove = Field(description="The least by which a rate rises")
     negative_rates_fall: bool = Field(description="Whether a negative rate falls: true or false")
-    relative: Annotated[list[RelativeMove], InOrder] = Field(description="A list of years, up and down")
+    relative: Annotated[list[RelativeMove], Field(min_length=1), InOrder] = Field(
+        description="A list of years, up and down"
+    )
     absolute: Annotated[list[AbsoluteMove], InOrder] = Field(description="A list of years, up and down")
     floor: Annotated[list[Floor], InOrder] = Field(description="A list of years and rate")
 
@@ -93,7 +96,7 @@ def _along(rows: list[Any], column: str, years: FloatArray) -> FloatArray:
     """A column at these maturities: linear between the rows, and level outside them. An empty table gives zero."""
     if not rows:
         return np.zeros_like(years)
-    return np.interp(years, [row.years for row in rows], [getattr(row, column) for row in rows])
+    return np.asarray(np.interp(years, [row.years for row in rows], [getattr(row, column) for row in rows]))
 
 
 class MarketRule(Rule):

@@ -193,8 +193,8 @@ def _on_pairing(first: xr.Dataset, second: xr.Dataset, runs: Runs, changed: Mapp
         ]
     if not runs.same_paths.any():
         return [
-            "The errors cannot be paired, as the runs differ in their seed or their number of paths. "
-            "They are those of independent runs."
+            "The errors cannot be paired, as the runs differ in their seed or their number of paths, or as only "
+            "one has outside scenarios. They are those of independent runs."
         ]
 
     paired = []

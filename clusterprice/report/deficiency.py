@@ -39,7 +39,10 @@ def details(results: xr.Dataset) -> Iterator[Table]:
 
 def checks(results: xr.Dataset) -> Iterator[str]:
     on_the_floor = results["peak_probability"].sel(year=0)
-    share = f"{'up to ' if on_the_floor.size > 1 else ''}{float(on_the_floor.max()):.1%}"
+    if not on_the_floor.any():
+        yield "On no path is the deficiency at its floor, which is minus today's surrender charges."
+        return
+    share = f"{'up to ' if on_the_floor.size > 1 else ''}{100 * float(on_the_floor.max()):.3g}%"
     yield f"On {share} of the paths the deficiency is at its floor, which is minus today's surrender charges."
 
 

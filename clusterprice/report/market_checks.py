@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from clusterprice.cells.document import values_taken
+from clusterprice.cells.document import Document
 from clusterprice.report.tables import largest_gap
 from clusterprice.risk.verdicts import ERRORS_ALLOWED, is_beyond_noise
 
@@ -14,7 +14,8 @@ _FEWEST_PATHS = 100
 
 def martingale_tests(results: xr.Dataset) -> Iterator[str]:
     scenario = results.attrs["scenario"]
-    has_enough_paths = min(values_taken(scenario, "paths"), default=0) >= _FEWEST_PATHS or "solvency" in scenario
+    # Today's values in the one-year loss have more paths than the scenario names.
+    has_enough_paths = _fewest_paths(scenario) >= _FEWEST_PATHS or scenario["study"] == "solvency"
     for name, subject in (("discounted_index", "the index"), ("discounted_price", "each fund, before its fees,")):
         if name in results:
             claim = f"of funds: {subject} should keep its value when discounted."
@@ -28,6 +29,12 @@ def martingale_tests(results: xr.Dataset) -> Iterator[str]:
         yield "Martingale test of bonds: none, as deflators come without a curve. Hold bond_price against your own."
     elif "discounted_index" in results or "discounted_price" in results:
         yield "Martingale test of bonds: passed, as rates that are not random reprice them exactly."
+
+
+def _fewest_paths(scenario: Document) -> int:
+    tables = [scenario, *scenario.get("variants", {}).values()]
+    counts = [table["paths"] for table in tables if "paths" in table]
+    return int(min(counts + scenario.get("sweep", {}).get("paths", [])))
 
 
 def _test(claim: str, mean: xr.DataArray, error: xr.DataArray, due: xr.DataArray, has_enough_paths: bool) -> str:

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from clusterprice.arrays import IntArray
-from clusterprice.regulation.modules import LAPSE_SHOCKS, OF_LOSING_POINTS
-from clusterprice.report.cells import grid_axes, in_words, labels_at
+from clusterprice.regulation.modules import INTEREST_SHOCKS, LAPSE_SHOCKS, OF_LOSING_POINTS
+from clusterprice.report.cells import in_words, labels_at
 from clusterprice.report.market_checks import martingale_tests
 from clusterprice.report.nested_checks import bias_check, sample_remarks
 from clusterprice.report.tables import Column, Table, by_label, entry
@@ -25,15 +25,14 @@ SHOCK_WORDS = {
     "mass_lapse": "Mass lapse",
     "catastrophe": "Catastrophe",
 }
-_INTEREST_SHOCKS = ("interest_up", "interest_down")
 
 # Each module's risks and its diversification add up to it.
-MARKET_RISKS = [
+MARKET_ROWS = [
     Column("Interest rates", "scr_interest"),
     Column("Equities", "scr_equity"),
     Column("Diversification within market risk", "diversification", {"module": "market"}),
 ]
-LIFE_RISKS = [
+LIFE_ROWS = [
     Column("Mortality", "shock_loss", {"shock": "mortality"}),
     Column("Longevity", "shock_loss", {"shock": "longevity"}),
     Column("Expenses", "shock_loss", {"shock": "expenses"}),
@@ -58,6 +57,9 @@ def headline(results: xr.Dataset) -> Iterator[Column]:
     yield Column("Life\nrisk", "scr_life")
     yield BASIC_SCR
     yield Column("Risk\nmargin", "risk_margin")
+    if "level" in results.dims:
+        level = float(results["level"].max())
+        yield Column(f"Simulated\nVaR at {100 * level:g}%", "loss_var", {"level": level})
 
 
 def details(results: xr.Dataset) -> Iterator[Table]:
@@ -77,7 +79,7 @@ def checks(results: xr.Dataset) -> Iterator[str]:
 
 
 def _shocks(results: xr.Dataset) -> Table:
-    biting = {_biting(results, _INTEREST_SHOCKS), _biting(results, LAPSE_SHOCKS)}
+    biting = _shocks_that_bite(results)
     rows = [["Before any shock", "", entry(results, "liability"), ""]]
     for shock, words in SHOCK_WORDS.items():
         counted = "losing points" if shock in OF_LOSING_POINTS else "whole book"
@@ -92,7 +94,7 @@ def _modules(results: xr.Dataset) -> Table:
         return [indent + column.heading, entry(results, column.name, column.where)]
 
     rows = []
-    for risks, module in ((MARKET_RISKS, MARKET), (LIFE_RISKS, LIFE)):
+    for risks, module in ((MARKET_ROWS, MARKET), (LIFE_ROWS, LIFE)):
         rows += [row(risk, _INDENT) for risk in risks]
         rows.append(row(module))
     rows += [row(BETWEEN_MODULES), row(BASIC_SCR)]
@@ -109,7 +111,7 @@ def _by_group(results: xr.Dataset) -> Table:
             parts = [entry(results, "shock_loss_by_group", {"shock": shock, "group": group}) for group in groups]
             rows.append([words, *parts])
         return Table(title, ["Shock", *groups], rows)
-    rivals = {*_INTEREST_SHOCKS, *LAPSE_SHOCKS} - {_biting(results, _INTEREST_SHOCKS), _biting(results, LAPSE_SHOCKS)}
+    rivals = {*INTEREST_SHOCKS, *LAPSE_SHOCKS} - _shocks_that_bite(results)
     columns = []
     for shock in SHOCK_WORDS:
         if shock not in rivals and results["shock_loss"].sel(shock=shock) > 0:
@@ -129,24 +131,25 @@ def _beside_the_one_year_loss(results: xr.Dataset) -> Table:
     return Table("Market risk beside the one-year loss", ["", "Capital"], rows)
 
 
-def _biting(cell: xr.Dataset, rivals: tuple[str, ...]) -> str | None:
-    """The shock with the largest loss; None if none of them loses."""
-    losses = cell["shock_loss"].sel(shock=list(rivals)).values
-    return rivals[int(losses.argmax())] if losses.max() > 0 else None
+def _biting(results: xr.Dataset, rivals: tuple[str, ...]) -> xr.DataArray:
+    """By cell, the shock with the largest loss. It is empty where none of them loses."""
+    losses = results["shock_loss"].sel(shock=list(rivals))
+    largest = losses.max("shock")
+    shocks = np.array(rivals)[losses.values.argmax(axis=losses.get_axis_num("shock"))]
+    return largest.copy(data=np.where(largest > 0, shocks, ""))
+
+
+def _shocks_that_bite(cell: xr.Dataset) -> set[str]:
+    return {_biting(cell, INTEREST_SHOCKS).item(), _biting(cell, LAPSE_SHOCKS).item()}
 
 
 def _which_shocks_bit(results: xr.Dataset) -> Iterator[str]:
-    axes = grid_axes(results)
-    for risk, rivals in (("interest", _INTEREST_SHOCKS), ("lapse", LAPSE_SHOCKS)):
-        losses = results["shock_loss"].sel(shock=list(rivals)).transpose(*axes, "shock")
-        by_cell = losses.values.reshape(-1, len(rivals))
-        # A cell in which no shock loses gets the number after the last shock's.
-        biting = np.where(by_cell.max(axis=1) > 0, by_cell.argmax(axis=1), len(rivals))
-        for number in np.unique(biting):
-            cells = np.flatnonzero(biting == number)
-            where = _in_cells(losses.isel(shock=0, drop=True), cells)
-            if number < len(rivals):
-                yield f"The {risk} shock that bites is {rivals[number]}{where}."
+    for risk, rivals in (("interest", INTEREST_SHOCKS), ("lapse", LAPSE_SHOCKS)):
+        biting = _biting(results, rivals)
+        for shock in np.unique(biting):
+            where = _in_cells(biting, np.flatnonzero(biting.values == shock))
+            if shock:
+                yield f'The {risk} shock that bites is "{SHOCK_WORDS[shock]}"{where}.'
             else:
                 yield f"No {risk} shock gives a loss{where}."
 

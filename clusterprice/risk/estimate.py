@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from clusterprice.arrays import FloatArray, IntArray
+from clusterprice.arrays import BoolArray, FloatArray, IntArray
 
 # A standard error from 100 sections is itself good to about 7%.
 SECTIONS = 100
@@ -88,6 +88,17 @@ class Estimate:
 
     def clipped(self, least: float, greatest: float) -> "Estimate":
         return Estimate.of(np.clip(self.value, least, greatest), self.deviations)
+
+    def where(self, is_kept: BoolArray) -> "Estimate":
+        """The estimates that are kept, with an exact zero for each of the others."""
+        return Estimate(np.where(is_kept[..., None], self.packed, 0.0))
+
+    def at_least_zero(self) -> "Estimate":
+        """A negative value becomes zero, and keeps an error only as far as two of its own errors reach above that."""
+        error = self.error
+        errors_below_zero = np.divide(-self.value, error, out=np.zeros_like(error), where=error > 0)
+        share_of_the_error = np.clip(1 - errors_below_zero / 2, 0, 1)
+        return Estimate.of(np.maximum(self.value, 0), (self * share_of_the_error).deviations)
 
     def with_error_from(self, deviations: FloatArray) -> "Estimate":
         """Add the deviations of a second, independent sample."""

@@ -3,7 +3,8 @@
 Counting the points whose estimates are positive would inflate the total, as the noise that makes a point look like a
 loser is then counted as its loss. So half of the sections decide whether a point loses, and the other half say by how
 much. That is done for many halves, and in both directions. The total then errs, if at all, on the low side, by the
-points that are too close to zero to tell. Its gap from the inflated total bounds that error, and joins its own.
+points that are too close to zero to tell. On average its gap from the inflated total is more than that bias.
+So its standard error holds that gap, and the noise of every point that might be a loser.
 """
 
 import numpy as np
@@ -15,9 +16,9 @@ from clusterprice.risk.resampling import half_sample_signs
 
 def total_of_the_losers(totals: FloatArray, sections: Sections) -> Estimate:
     """From the losses by model point and section. The estimate has one more deviation than there are sections."""
-    counted = sections.mean((_shares_counted(totals) * totals).sum(axis=0))
-    inflated = np.maximum(totals.sum(axis=1), 0).sum() / sections.paths
-    return counted.with_error_from(np.array([inflated - counted.value]))
+    counted = (_shares_counted(totals) * totals).sum() / sections.paths
+    inflated = Estimate(sections.mean(totals).at_least_zero().packed.sum(axis=0))
+    return Estimate.of(counted, inflated.deviations).with_error_from(np.array([inflated.value - counted]))
 
 
 def _shares_counted(totals: FloatArray) -> FloatArray:

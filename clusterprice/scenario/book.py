@@ -24,6 +24,7 @@ from clusterprice.markets.equity.lognormal import Lognormal
 from clusterprice.markets.equity.outside import OutsidePaths
 from clusterprice.markets.funds import Fund
 from clusterprice.markets.market import Market
+from clusterprice.markets.outside_rates import OutsideRates
 from clusterprice.parameters import Name
 from clusterprice.products.product import MonthlyContract
 from clusterprice.products.python.contract import PythonContract
@@ -114,7 +115,9 @@ class BookCell(Cell):
             )
         product = self.book.product
         if self.NEEDS_TODAYS_SURRENDER_CHARGES and not product.is_built_in and "at_lapse" in product.payments:
-            notes.append("today's surrender charge is taken as the product's at_lapse in a first month without growth")
+            notes.append(
+                "today's surrender charge is taken as the product's at_lapse in an ordinary month without growth"
+            )
         simulated = [index for index in self.market.indices.values() if isinstance(index, Lognormal)]
         if len(simulated) > 1 and self.correlation is None:
             notes.append("there is no [correlation], so the indices move independently")
@@ -144,6 +147,8 @@ class BookCell(Cell):
             # With their deflators, real-world paths give a fair value too.
             if isinstance(index, OutsidePaths) and not (market.has_random_rates and self.study == "fair-value"):
                 remarks += index.warnings(self.study)
+        if isinstance(self.rates, OutsideRates) and not self.HAS_RISK_NEUTRAL_PATHS:
+            remarks += self.rates.doubts_as_a_cash_account()
         if isinstance(self.contract, PythonContract):
             remarks += self._idle_payments(self.contract)
             for name in self.contract.unread_terms:

@@ -91,8 +91,9 @@ def _describe(root: type[BaseModel], error: ErrorDetails, is_the_top: bool) -> s
     if field is None:
         unknown = str(error["loc"][-1])
         advice = _where_it_belongs(unknown, table, root) if is_the_top else suggest(unknown, table.model_fields)
-        if is_the_top and table is root and isinstance(value, dict) and advice.startswith("allowed"):
-            advice += f". If the table is for another study, take it out, or --set {key}=false"
+        if is_the_top and table is root and isinstance(value, dict) and advice.startswith(("allowed", "did you")):
+            advice += "" if advice.endswith("?") else "."
+            advice += f" If the table is for another study, take it out, or --set {key}=false"
         return f"{key}: unknown key; {advice}"
     if kind == "string_pattern_mismatch":
         return f"{key}: has a dot in its name, which would split the keys that it is part of; rename it"
@@ -109,7 +110,8 @@ def _describe(root: type[BaseModel], error: ErrorDetails, is_the_top: bool) -> s
         return f"{key}: is {show(value)}; {suggest(value, map(str, choices_of(field)))}"
     if kind in _OUT_OF_BOUNDS:
         upper_limit = error["ctx"].get("le", error["ctx"].get("lt", 0))
-        may_be_per_cent = 0 < upper_limit <= 2 and 1 < value < 100 * upper_limit
+        least_in_per_cent = upper_limit if upper_limit <= 0.1 else 1
+        may_be_per_cent = 0 < upper_limit <= 2 and least_in_per_cent < value < 100 * upper_limit
         hint = f" (write {value:g}% as {value / 100:g})" if may_be_per_cent else ""
         return f"{key}: is {show(value)}; it must be {bounds_of(field)}{hint}"
     if kind in _KINDS:

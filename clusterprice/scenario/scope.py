@@ -56,6 +56,9 @@ def _scope_of_the_standard_formula(scenario: Document) -> list[str]:
                 sentences[-1] += f". {rules.caveat[0].upper()}{rules.caveat[1:]}"
     for file in dict.fromkeys(values_taken(scenario, "standard_formula.file")):
         sentences.append(f"the shocks and correlations in {file} are the user's own")
+    for shock in ("interest_up", "interest_down"):
+        for file in dict.fromkeys(values_taken(scenario, f"standard_formula.{shock}.file")):
+            sentences.append(f"the curve in {file} takes the place of the rule for {shock}, whatever the rules")
     if any("solvency" in key.split(".") for key, _ in leaves(scenario)):
         sentences.append(_scope_of_the_one_year_loss(scenario))
     return sentences

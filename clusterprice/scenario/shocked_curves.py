@@ -1,12 +1,10 @@
 """The shocked curves that a supervisor publishes, and the checks that they belong with the scenario's own curve."""
 
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
-from pydantic import ValidationError, ValidationInfo, ValidatorFunctionWrapHandler
 
-from clusterprice.errors import InputError
 from clusterprice.markets.rates import MATURITY_ROUNDING, Curve, RateModel
 from clusterprice.regulation.curves import Move, spot_rates
 
@@ -16,26 +14,22 @@ _LARGEST_GAP = 5e-4
 _ROUNDING_OF_A_RATE = 2e-5
 
 
-class ShockedCurve(Curve):
-    """A published curve after a shock to interest rates, which takes the place of the rule's own."""
+class CurveAfterTheRise(Curve):
+    """A published curve after the rise in interest rates, which takes the place of the rule's own."""
 
+    TABLE: ClassVar = "standard_formula.interest_up"
     model: Literal["curve"] = "curve"
 
 
-def with_its_own_keys(table: Any, check: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
-    """The reader of curves gives its advice in the keys of `[rates]`."""
-    try:
-        return check(table)
-    except ValidationError as error:
-        cause = error.errors()[0].get("ctx", {}).get("error")
-        if not isinstance(cause, InputError):
-            raise
-        own_key = f" standard_formula.{info.field_name}."
-        raise InputError(*(problem.replace(" rates.", own_key) for problem in cause.problems)) from None
+class CurveAfterTheFall(Curve):
+    """The same after the fall."""
+
+    TABLE: ClassVar = "standard_formula.interest_down"
+    model: Literal["curve"] = "curve"
 
 
-def problems_of(shock: str, shocked: ShockedCurve, curve: RateModel, last_year: int) -> Iterator[str]:
-    key = f"standard_formula.{shock}"
+def problems_of(shock: str, shocked: Curve, curve: RateModel, last_year: int) -> Iterator[str]:
+    key = shocked.TABLE
     if shocked.longest + MATURITY_ROUNDING < last_year:
         yield f"{key}: {shocked.file} ends at a maturity of {shocked.longest:g}, and must reach {last_year} years"
         return
@@ -52,14 +46,26 @@ def problems_of(shock: str, shocked: ShockedCurve, curve: RateModel, last_year: 
         yield f"{key}: lies {'below' if is_a_rise else 'above'} the curve of [rates] on average; {way_out}"
 
 
-def doubts_about(shock: str, shocked: ShockedCurve, curve: RateModel, move: Move, last_year: int) -> Iterator[str]:
-    years = np.arange(1.0, min(last_year, _LAST_LIQUID_YEAR) + 1)
-    published = spot_rates(shocked, years)
-    by_the_rule = move(years, spot_rates(curve, years))
-    widest = int(np.abs(published - by_the_rule).argmax())
-    if abs(published[widest] - by_the_rule[widest]) > _LARGEST_GAP:
+def doubts_about(shock: str, published: Curve | None, curve: RateModel, move: Move, last_year: int) -> Iterator[str]:
+    years = np.arange(1.0, last_year + 1)
+    rates = spot_rates(curve, years)
+    by_the_rule = move(years, rates)
+    shocked = spot_rates(published, years) if published else by_the_rule
+
+    gaps = np.abs(shocked - by_the_rule)[:_LAST_LIQUID_YEAR]
+    widest = int(gaps.argmax())
+    if gaps[widest] > _LARGEST_GAP:
         yield (
-            f"standard_formula.{shock} has {published[widest]:.2%} at {years[widest]:g} years, where the rules would "
+            f"standard_formula.{shock} has {shocked[widest]:.2%} at {years[widest]:g} years, where the rules would "
             f"make {by_the_rule[widest]:.2%} of the curve of [rates]; it is used as it is, so check that it is for "
             "these rules, and for that curve's date, currency and adjustments"
+        )
+
+    the_wrong_way = rates - shocked if shock == "interest_up" else shocked - rates
+    worst = int(the_wrong_way.argmax())
+    if the_wrong_way[worst] > _ROUNDING_OF_A_RATE:
+        source = f"the curve in {published.file}" if published else "the rules, and their floor"
+        yield (
+            f"the shock {shock} moves the rate of {years[worst]:g} years the wrong way, from {rates[worst]:.2%} to "
+            f"{shocked[worst]:.2%}; it is used as it is, so check {source}"
         )

@@ -9,7 +9,6 @@ from pydantic import (
     Field,
     PrivateAttr,
     ValidationInfo,
-    WrapValidator,
     field_validator,
     model_validator,
 )
@@ -18,7 +17,7 @@ from clusterprice.errors import InputError
 from clusterprice.markets.equity.merton import Merton
 from clusterprice.markets.equity.variance_gamma import VarianceGamma
 from clusterprice.markets.funds import BondIndex
-from clusterprice.markets.rates import MATURITY_ROUNDING
+from clusterprice.markets.rates import MATURITY_ROUNDING, Curve
 from clusterprice.parameters import Parameters
 from clusterprice.readers.inputs import Data, load
 from clusterprice.regulation.curves import Move
@@ -28,10 +27,8 @@ from clusterprice.scenario.annuities import last_payment
 from clusterprice.scenario.book import BookCell
 from clusterprice.scenario.market_rules import has_outside_paths
 from clusterprice.scenario.rules_file import read_rules, rules_in
-from clusterprice.scenario.shocked_curves import ShockedCurve
+from clusterprice.scenario.shocked_curves import CurveAfterTheFall, CurveAfterTheRise
 from clusterprice.scenario.solvency import OneYearLoss, SolvencyCell
-
-Published = Annotated[ShockedCurve | None, WrapValidator(shocked_curves.with_its_own_keys)]
 
 
 def _year_as_text(rules: Any) -> Any:
@@ -49,8 +46,8 @@ class StandardFormula(Parameters):
     symmetric_adjustment: float = Field(
         0.0, description="It is added to each fall of equities, and must be within the limits of the rules"
     )
-    interest_up: Published = Field(None, description="The published curve after the rise in rates")
-    interest_down: Published = Field(None, description="The published curve after the fall")
+    interest_up: CurveAfterTheRise | None = Field(None, description="The published curve after the rise in rates")
+    interest_down: CurveAfterTheFall | None = Field(None, description="The published curve after the fall")
     _data: Data | None = PrivateAttr(None)
 
     @model_validator(mode="after")
@@ -66,7 +63,7 @@ class StandardFormula(Parameters):
     def in_use(self) -> Rules:
         return rules_in(self._data.arrays) if self._data else shipped_rules(self.rules)
 
-    def interest_shocks(self) -> Iterator[tuple[str, Move, ShockedCurve | None]]:
+    def interest_shocks(self) -> Iterator[tuple[str, Move, Curve | None]]:
         """Each one's name, with its rule and any published curve."""
         yield "interest_up", self.in_use.interest.after_a_rise, self.interest_up
         yield "interest_down", self.in_use.interest.after_a_fall, self.interest_down
@@ -126,6 +123,10 @@ class StandardFormulaCell(BookCell):
             indices = self.market.equities_of_type(equity_type)
             if indices:
                 notes.append(f"the shock to equities of type {equity_type} moves {', '.join(indices)}")
+        if not self.book.product.is_built_in and "lapse_factor" in self.book.product.payments:
+            notes.append(
+                "the mass lapse takes its share of every policy, even where the product's lapse_factor is zero"
+            )
         return notes + [f"{cause}, so {shocks} nothing" for cause, shocks in self._shocks_with_nothing_to_move()]
 
     def _shocks_with_nothing_to_move(self) -> Iterator[tuple[str, str]]:
@@ -142,9 +143,8 @@ class StandardFormulaCell(BookCell):
     def warnings(self) -> dict[str, str]:
         warnings = super().warnings()
         for shock, move, published in self.standard_formula.interest_shocks():
-            if published:
-                for doubt in shocked_curves.doubts_about(shock, published, self.rates, move, self.last_year):
-                    warnings[shock] = doubt
+            doubts = shocked_curves.doubts_about(shock, published, self.rates, move, self.last_year)
+            warnings |= {f"{shock} {number}": doubt for number, doubt in enumerate(doubts)}
         return warnings
 
     def _idle_keys(self) -> dict[str, tuple[str, str]]:

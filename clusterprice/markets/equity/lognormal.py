@@ -17,7 +17,9 @@ class Lognormal(LevyModel):
 
     model: Literal["gbm"]
     volatility: Volatility = Field(description="The deviation of the yearly log return")
-    drift: Rate | None = Field(None, description="The log of the mean yearly growth; `fair-value` needs none")
+    drift: Rate | None = Field(
+        None, description="The log of the mean yearly growth; `fair-value` and `standard-formula` need none"
+    )
     log_mean: Rate | None = Field(None, description="The mean yearly log return, in place of `drift`")
 
     @field_validator("log_mean")

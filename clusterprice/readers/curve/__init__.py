@@ -4,10 +4,14 @@
 `checks` asks whether the result is a yield curve.
 """
 
+import re
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from clusterprice.errors import InputError
 from clusterprice.readers.curve.checks import check_curve
 from clusterprice.readers.curve.conversion import spot_rates
 from clusterprice.readers.curve.layouts import find_quotes
@@ -15,6 +19,8 @@ from clusterprice.readers.curve.meaning import interpret
 from clusterprice.readers.curve.quotes import Keys
 from clusterprice.readers.inputs import Reading
 from clusterprice.readers.sheets import DecimalKey, read_sheets
+
+_KEY_OF_RATES = re.compile(r"(?<=[ (])rates\.(?=(column|sheet|values|unit|compounding|date|decimal|shift)\b)")
 
 
 def read_curve(
@@ -38,3 +44,16 @@ def read_curve(
         curve = spot_rates(quotes, meaning)
         check_curve(quotes, meaning, curve, keys)
     return quotes.sheet.reading({"maturity": curve.maturities, "spot": curve.rates})
+
+
+def read_curve_for(table: str, path: Path, **options: Any) -> Reading:
+    """The same for another of a scenario's tables, whose keys the messages then name in place of those of `[rates]`."""
+
+    def in_its_keys(messages: Iterable[str]) -> list[str]:
+        return [_KEY_OF_RATES.sub(f"{table}.", message) for message in messages]
+
+    try:
+        reading = read_curve(path, **options)
+    except InputError as error:
+        raise InputError(*in_its_keys(error.problems)) from None
+    return reading._replace(notes=in_its_keys(reading.notes), warnings=in_its_keys(reading.warnings))

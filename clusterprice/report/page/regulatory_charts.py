@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from clusterprice.report.deficiency import cte_name, some_levels
 from clusterprice.report.page.drawing import BANDS, COLOURS, Chart, bars, chart, value_and_error, with_units
-from clusterprice.report.standard_formula import BASIC_SCR, BETWEEN_MODULES, LIFE_RISKS, MARKET_RISKS
+from clusterprice.report.standard_formula import BASIC_SCR, BETWEEN_MODULES, LIFE_ROWS, MARKET_ROWS
 
 _MARKET = COLOURS[0]
 _LIFE = COLOURS[2]
@@ -15,7 +15,7 @@ _TOTAL = "#555555"
 
 
 def waterfall(results: xr.Dataset) -> Chart:
-    steps = [*MARKET_RISKS, *LIFE_RISKS, BETWEEN_MODULES, BASIC_SCR]
+    steps = [*MARKET_ROWS, *LIFE_ROWS, BETWEEN_MODULES, BASIC_SCR]
     values = []
     errors = []
     colours = []
@@ -28,7 +28,7 @@ def waterfall(results: xr.Dataset) -> Chart:
         elif step is BASIC_SCR:
             colours.append(_TOTAL)
         else:
-            colours.append(_MARKET if step in MARKET_RISKS else _LIFE)
+            colours.append(_MARKET if step in MARKET_ROWS else _LIFE)
     starts = np.append(0.0, np.cumsum(values[:-1]))
     # The total stands on its own.
     starts[-1] = 0.0

@@ -20,7 +20,7 @@ from clusterprice.stages.prices import Bytes, Seconds
 from clusterprice.studies.books.greeks import Bump, Greeks
 from clusterprice.studies.books.martingales import MartingaleTests
 from clusterprice.studies.books.model import BookModel
-from clusterprice.studies.books.paths import Parcel, parcels_by_group
+from clusterprice.studies.books.paths import Parcel, parcels_by_group, sums_by_group
 from clusterprice.studies.books.price_moves import PriceMoves
 from clusterprice.studies.books.risk_neutral import Figure, OnABlock, ParcelTotals, RiskNeutralPaths
 
@@ -102,26 +102,22 @@ class MarketValue:
 
     def results(self, workspace: Workspace) -> dict[str, Estimate]:
         """The market's tests, and the book's figures: in total, by group, and for its values by point too."""
-        book = self._model.book
-        groups = max(len(book.group_labels), 1)
-        by_group: dict[str, FloatArray] = {}
-        by_point = {name: np.empty((len(book), 2)) for name in self.names_by_point}
+        by_point = {name: np.empty((len(self._model.book), 2)) for name in self.names_by_point}
+
+        def without_the_points() -> Iterator[Record]:
+            for parcel, record in zip(self._parcels, self._totals.summaries(workspace), strict=True):
+                for name, packed in by_point.items():
+                    packed[parcel.points] = record[name]
+                yield {name: packed for name, packed in record.items() if name not in by_point}
+
         results = {}
-        for parcel, record in zip(self._parcels, self._totals.summaries(workspace), strict=True):
-            for name, packed in record.items():
-                if name in by_point:
-                    by_point[name][parcel.points] = packed
-                elif name in self.tests.names:
-                    results[name] = Estimate(packed)
-                else:
-                    by_group.setdefault(name, np.zeros((groups, *packed.shape)))[parcel.group] += packed
-        for name, packed in by_group.items():
-            results[name] = Estimate(packed.sum(axis=0))
-            results[f"{name}_by_group"] = Estimate(packed)
+        for name, by_group in sums_by_group(self._parcels, without_the_points()).items():
+            results[name] = Estimate(by_group.packed.sum(axis=0))
+            results[f"{name}_by_group"] = by_group
         return results | {name: Estimate(packed) for name, packed in by_point.items()}
 
     def warnings(self) -> list[str]:
-        return self._price_moves.warnings("delta") if self._greeks else []
+        return self._price_moves.warnings() if self._greeks else []
 
     def net_costs(self, paths: range) -> FloatArray:
         """The book's, on each path of one block."""

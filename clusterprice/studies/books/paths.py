@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clusterprice.arrays import FloatArray, IntArray
+from clusterprice.arrays import FloatArray, IntArray, Record
 from clusterprice.books.book import Book
+from clusterprice.risk.estimate import Estimate
 from clusterprice.risk.sample import Sample
 from clusterprice.stages.base import Stage, Workspace, numbered, stored_sample
 from clusterprice.stages.prices import Bytes, Seconds
@@ -54,6 +55,16 @@ def parcels_by_group(book: Book, seconds_each: float) -> list[Parcel]:
         for some in split_points(len(points), seconds_each):
             parcels.append(Parcel(group, points[some.start : some.stop]))
     return parcels
+
+
+def sums_by_group(parcels: Sequence[Parcel], records: Iterable[Record]) -> dict[str, Estimate]:
+    """Each parcel's record of estimates, summed along a new first axis of groups."""
+    groups = parcels[-1].group + 1
+    sums: dict[str, FloatArray] = {}
+    for parcel, record in zip(parcels, records, strict=True):
+        for name, packed in record.items():
+            sums.setdefault(name, np.zeros((groups, *packed.shape)))[parcel.group] += packed
+    return {name: Estimate(packed) for name, packed in sums.items()}
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ class GreatestDeficiencies:
         deficiencies = np.empty((model.years + 1, len(model.batches[batch])))
         for block in model.blocks(model.batches[batch]):
             deficiencies[1:, block.place] = np.cumsum(policies.net_costs_by_year(block.world), axis=0)
-        deficiencies[0] = 0 - todays_surrender_charges(model.book[points], model.cell.contract).sum()
+        deficiencies[0] = -todays_surrender_charges(model.book[points], model.cell.contract).sum()
         return deficiencies
 
     def _project(self, part: int, workspace: Workspace) -> None:

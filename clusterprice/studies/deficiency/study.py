@@ -68,28 +68,28 @@ class DeficiencyStudy(Study):
         workspace.put("edges", {"edges": sample.tail_edges(self._levels)})
 
     def _weigh(self, batch: int, workspace: Workspace) -> None:
-        """The figures of a path are a 1 for the year of its peak and a 0 for each other, and then the groups' parts."""
+        """Sum a batch's figures by weighting and section. A path counts 1 in the year of its peak, and 0 in others."""
         (record,) = workspace.get(["edges"])
         peaks = self.deficiencies.peaks(batch, workspace)
-        figures = np.vstack([peaks.year == self._years[:, None], peaks.by_group])
         weights = weightings(record["edges"], peaks.deficiency)
         paths = self.paths.batches[batch]
-        sums = np.array([self._sections.totals(figures * own, paths.start) for own in weights])
-        totals = {"sums": sums, "weights": self._sections.totals(weights, paths.start)}
+        totals = {"weights": self._sections.totals(weights, paths.start)}
+        is_the_peak = peaks.year == self._years[:, None]
+        for name, figures in (("by year", is_the_peak.astype(float)), ("by group", peaks.by_group)):
+            totals[name] = np.array([self._sections.totals(figures * own, paths.start) for own in weights])
         touched = self._sections.touched_by(paths)
         workspace.put(f"weighted/{batch}", {name: total[..., touched] for name, total in totals.items()})
 
     def _allocate(self, part: int, workspace: Workspace) -> None:
         totals = merged_totals(workspace, "weighted", self.paths.batches, self._sections)
-        # The deficiency is the only row of losses.
-        by_row = allocated(totals["sums"][None], totals["weights"][None], self._sections)
-        mean = by_row.mean[0]
-        in_tails = by_row.tvar[0]
-        years = len(self._years)
+        # An allocation can have several rows of losses. Here the deficiency is the only one.
+        weights = totals["weights"][None]
+        by_year = allocated(totals["by year"][None], weights, self._sections)
+        by_group = allocated(totals["by group"][None], weights, self._sections)
         parts = {
-            "peak_probability": mean[:years],
-            "tail_peak_probability": in_tails[:, :years].clipped(0, 1),
-            "deficiency_mean_by_group": mean[years:],
-            "deficiency_cte_by_group": Estimate(in_tails[:, years:].packed.swapaxes(0, 1)),
+            "peak_probability": by_year.mean[0],
+            "tail_peak_probability": by_year.tvar[0].clipped(0, 1),
+            "deficiency_mean_by_group": by_group.mean[0],
+            "deficiency_cte_by_group": Estimate(by_group.tvar[0].packed.swapaxes(0, 1)),
         }
         workspace.put("allocation", pack(parts))

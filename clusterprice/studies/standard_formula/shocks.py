@@ -19,7 +19,7 @@ from clusterprice.scenario.standard_formula import StandardFormulaCell
 
 @dataclass(frozen=True)
 class Shock:
-    """What it leaves as it is in the base is None."""
+    """A change to the market, to today's prices or to the assumptions. What it leaves alone is None."""
 
     name: str
     market: Market | None = None

@@ -4,18 +4,17 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from clusterprice.arrays import BoolArray
 from clusterprice.regulation.modules import MODULES, SHOCKS, Capital, capital_of
-from clusterprice.risk.estimate import Estimate
+from clusterprice.risk.estimate import ROUNDING, Estimate
 from clusterprice.scenario.standard_formula import StandardFormulaCell
 from clusterprice.stages.base import Labels, Result, Results, Stage, Study, Variable, Workspace
 from clusterprice.studies.books.model import BookModel
 from clusterprice.studies.solvency.book import BookSolvencyStudy
-from clusterprice.studies.standard_formula.revaluation import Revaluation
+from clusterprice.studies.standard_formula.shocked_values import ShockedValues
 from clusterprice.studies.variables import variables
 
 _OF_THE_ONE_YEAR_LOSS = ("loss_var", "loss_tvar", "loss_var_bias", "loss_tvar_bias")
-# A figure that is within so many standard errors of another might be on its other side.
-_REACH = 2
 
 
 class StandardFormulaStudy(Study):
@@ -23,18 +22,18 @@ class StandardFormulaStudy(Study):
         self._cell = cell
         self._rules = cell.standard_formula.in_use
         self.model = BookModel(cell)
-        self.revaluation = Revaluation(cell, self.model)
+        self.values = ShockedValues(cell, self.model)
         self._one_year_loss = BookSolvencyStudy(cell.one_year_loss, allocates=False) if cell.one_year_loss else None
 
     def variables(self) -> list[Variable]:
         names = ["liability", "shocked_liability", "shock_loss", *Capital._fields, "risk_margin", "lives_in_force"]
-        names += self.revaluation.tests.names
+        names += self.values.tests.names
         if self._one_year_loss:
             names += [*_OF_THE_ONE_YEAR_LOSS, *self.model.sample_names]
         return [*variables(*names), *self.model.by_group(variables("liability", "shock_loss"))]
 
     def coordinates(self) -> Mapping[str, Labels]:
-        labels: dict[str, Labels] = {"shock": SHOCKS, "module": MODULES, **self.revaluation.tests.coordinates()}
+        labels: dict[str, Labels] = {"shock": SHOCKS, "module": MODULES, **self.values.tests.coordinates()}
         if self.model.book.group_labels:
             labels["group"] = self.model.book.group_labels
         if self._cell.solvency:
@@ -42,17 +41,18 @@ class StandardFormulaStudy(Study):
         return labels
 
     def stages(self) -> list[Stage]:
-        stages = self.revaluation.stages()
+        stages = self.values.stages()
         if self._one_year_loss:
             stages += self._one_year_loss.stages()
         return stages
 
     def results(self, workspace: Workspace) -> Results:
-        revalued = self.revaluation.results(workspace)
+        revalued = self.values.results(workspace)
         liability = _of_all_groups(revalued.liability)
         lives = _of_all_groups(revalued.lives_in_force)
         rises = _of_all_groups(revalued.rises)
-        shock_loss = _at_least_zero(rises)
+        rises = rises.where(_is_beyond_rounding(rises, liability))
+        shock_loss = rises.at_least_zero()
         losses = {shock: shock_loss[number] for number, shock in enumerate(SHOCKS)}
         capital = capital_of(losses, self._rules)
 
@@ -61,14 +61,14 @@ class StandardFormulaStudy(Study):
             "liability_by_group": revalued.liability,
             "shocked_liability": rises + liability,
             "shock_loss": shock_loss,
-            "shock_loss_by_group": revalued.rises * np.where(rises.value > 0, 1.0, 0.0),
+            "shock_loss_by_group": revalued.rises.where(rises.value > 0),
             **capital._asdict(),
             "risk_margin": self._risk_margin(capital.scr_life, lives),
             "lives_in_force": lives,
             **revalued.martingale_tests,
-            **self.revaluation.tests.exact(),
+            **self.values.tests.exact(),
         }
-        warnings = [*self.revaluation.price_moves.warnings("a shock to prices"), *_close_calls(losses)]
+        warnings = [*self.values.price_moves.warnings(), *_close_calls(losses)]
         if self._one_year_loss:
             simulated = self._one_year_loss.results(workspace)
             found = simulated.values | found
@@ -88,12 +88,10 @@ def _of_all_groups(by_group: Estimate) -> Estimate:
     return Estimate(by_group.packed.sum(axis=0))
 
 
-def _at_least_zero(rises: Estimate) -> Estimate:
-    """A gain is a loss of zero. That keeps an error only as far as the gain's own reaches above zero."""
-    error = rises.error
-    errors_below_zero = np.divide(-rises.value, error, out=np.zeros_like(error), where=error > 0)
-    share_of_the_error = np.clip(1 - errors_below_zero / _REACH, 0, 1)
-    return Estimate.of(np.maximum(rises.value, 0), (rises * share_of_the_error).deviations)
+def _is_beyond_rounding(rises: Estimate, liability: Estimate) -> BoolArray:
+    """A shock that changes nothing may still add up the liability in another order."""
+    scale = max(abs(float(liability.value)), float(np.abs(rises.value).max()))
+    return np.abs(rises.value) + rises.error > ROUNDING * scale
 
 
 def _close_calls(losses: Mapping[str, Estimate]) -> Iterator[str]:
@@ -101,7 +99,7 @@ def _close_calls(losses: Mapping[str, Estimate]) -> Iterator[str]:
     up = losses["interest_up"]
     down = losses["interest_down"]
     gap = up - down
-    if up.value > 0 and down.value > 0 and abs(gap.value) < _REACH * gap.error:
+    if up.value > 0 and down.value > 0 and abs(gap.value) < 2 * gap.error:
         yield (
             "the two interest shocks lose the same to within their noise, and the larger one sets the correlation "
             "with equities, so scr_market may be off by more than its standard error; raise paths"

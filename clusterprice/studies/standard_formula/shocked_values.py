@@ -22,7 +22,7 @@ from clusterprice.stages.base import Stage, Workspace, pack
 from clusterprice.stages.prices import Bytes, Seconds
 from clusterprice.studies.books.martingales import MartingaleTests
 from clusterprice.studies.books.model import BookModel
-from clusterprice.studies.books.paths import parcels_by_group
+from clusterprice.studies.books.paths import parcels_by_group, sums_by_group
 from clusterprice.studies.books.price_moves import PriceMoves
 from clusterprice.studies.books.risk_neutral import Figure, OnABlock, ParcelTotals, RiskNeutralPaths
 from clusterprice.studies.standard_formula.shocks import Shock, shocks_to_project
@@ -39,8 +39,8 @@ class Revalued(NamedTuple):
     martingale_tests: dict[str, Estimate]
 
 
-class Revaluation:
-    """Its paths are those of a fair value with the same seed."""
+class ShockedValues:
+    """The stages that value the book before and after each shock, on the paths of a fair value with the same seed."""
 
     def __init__(self, cell: StandardFormulaCell, model: BookModel) -> None:
         self._model = model
@@ -69,16 +69,9 @@ class Revaluation:
         )
 
     def results(self, workspace: Workspace) -> Revalued:
-        groups = len(self._model.book.points_by_group())
-        by_group: dict[str, FloatArray] = {}
-        tests = {}
-        for parcel, record in zip(self._parcels, self._totals.summaries(workspace), strict=True):
-            for name, packed in record.items():
-                if name in self.tests.names:
-                    tests[name] = Estimate(packed)
-                else:
-                    by_group.setdefault(name, np.zeros((groups, *packed.shape)))[parcel.group] += packed
-        return Revalued(**{name: Estimate(packed) for name, packed in by_group.items()}, martingale_tests=tests)
+        found = sums_by_group(self._parcels, self._totals.summaries(workspace))
+        tests = {name: found[name][0] for name in self.tests.names if name in found}
+        return Revalued(found["liability"], found["lives_in_force"], found["rises"], tests)
 
     def _set_up(self, parcel: int) -> OnABlock:
         points = self._parcels[parcel].points
@@ -117,19 +110,19 @@ class Revaluation:
         rises = []
         for shock in SHOCKS:
             if shock not in totals:
-                rises.append(_with_no_doubt(sections.constant(0.0)))
+                rises.append(_padded(sections.constant(0.0)))
             elif shock in OF_LOSING_POINTS:
                 rises.append(total_of_the_losers(totals[shock], sections))
             else:
-                rises.append(_with_no_doubt(sections.mean(totals[shock])))
+                rises.append(_padded(sections.mean(totals[shock])))
         summary = {
-            "liability": _with_no_doubt(sections.mean(totals["liability"].sum(axis=0))),
-            "lives_in_force": _with_no_doubt(sections.mean(totals["lives_in_force"])),
+            "liability": _padded(sections.mean(totals["liability"].sum(axis=0))),
+            "lives_in_force": _padded(sections.mean(totals["lives_in_force"])),
             "rises": Estimate.stack(rises),
         }
         return pack(summary | {name: sections.mean(totals[name]) for name in self.tests.names if name in totals})
 
 
-def _with_no_doubt(estimate: Estimate) -> Estimate:
-    """With a zero where a total of losers has its last deviation, so that the two can be combined."""
+def _padded(estimate: Estimate) -> Estimate:
+    """The estimate with a zero for the extra deviation that a total of losers has, so that the two combine."""
     return estimate.with_error_from(np.zeros((*estimate.value.shape, 1)))
