@@ -5,12 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.stats import qmc
 
 from benchmarks import annuity_book
 from clusterprice import InputError, Scenario
 from clusterprice.projection.draws import Draws
 from clusterprice.randomness.brownian import fill_with_steps
-from clusterprice.randomness.sobol import scrambled_normals
+from clusterprice.randomness.sobol import scrambled_normals, sobol_points
 from clusterprice.randomness.streams import Purpose, Streams
 from clusterprice.risk.estimate import Sections
 from tests.helpers import assert_honest_errors, assert_near, case, changed, compute, small
@@ -101,3 +102,9 @@ def test_model_points_is_all_or_a_number(value):
 
 def test_a_study_without_risk_neutral_paths_says_that_the_method_is_idle():
     assert any("sampling.method has no effect" in note for note in Scenario(small(sampling={"method": "plain"})).notes)
+
+
+def test_points_from_the_cache_are_those_that_scipy_gives():
+    expected = qmc.Sobol(7, scramble=False, bits=32).random_base2(3).T * 2**32
+    for _ in range(2):
+        np.testing.assert_array_equal(sobol_points.__wrapped__(7, 3), expected)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from clusterprice.books.book import Book
 from clusterprice.lives.expenses import Expenses
-from clusterprice.lives.lapses import NO_LAPSES, NO_STRESS, Lapse, LapseStress
+from clusterprice.lives.lapses import NO_LAPSES, Lapse, LapseStress
 from clusterprice.lives.mortality.base import MortalityModel
 
 
@@ -22,6 +22,8 @@ class Needs(NamedTuple):
     several_funds: bool
     annuities: bool
     per_policy_expenses: bool
+    stressed_lapses: bool
+    """Whether rates that differ by path may be stressed, which can make them high."""
     moments: bool = False
     """Whether to keep those of each life's claims, for `lives.noise`. The lives are then not level, nor drawn."""
 
@@ -34,8 +36,8 @@ class Assumptions:
     expenses: Expenses | None = None
     draws_exits: bool = False
     has_random_rates: bool = False
-    lapse_stress: LapseStress = NO_STRESS
-    """It acts only on lapses that are taken in their expected numbers."""
+    lapse_stress: LapseStress | None = None
+    """For expected numbers of lapses. A study that stresses them has `NO_STRESS` in its base, to keep to one kernel."""
 
     @property
     def has_random_mortality(self) -> bool:
@@ -64,4 +66,5 @@ class Assumptions:
             several_funds=book.holdings.shape[1] > 1,
             annuities=bool(book.buys_an_annuity.any()),
             per_policy_expenses=self.expenses is not None,
+            stressed_lapses=self.lapse_stress is not None and lives_differ and self.has_lapses,
         )

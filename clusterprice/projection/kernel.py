@@ -76,6 +76,7 @@ RANDOM_RATES: bool = _FILLED_IN_LATER
 SEVERAL_FUNDS: bool = _FILLED_IN_LATER
 ANNUITIES: bool = _FILLED_IN_LATER
 PER_POLICY_EXPENSES: bool = _FILLED_IN_LATER
+STRESSED_LAPSES: bool = _FILLED_IN_LATER
 MOMENTS: bool = _FILLED_IN_LATER
 
 # numba would compile a function once for True and once for False. It takes NumPy's two for one type.
@@ -397,22 +398,31 @@ def add_moments(tile: Tile, path: int, lives: float, claim: float) -> None:
 
 def take_off_exits(tile: Tile, now: Now, lapse: LapseBasis) -> bool:
     """False if a yearly lapse rate is negative or not a number."""
-    if lapse.multiplier != 1:
-        stress_lapse_rates(tile, lapse)
+    if STRESSED_LAPSES:
+        if lapse.multiplier != 1:
+            stress_lapse_rates(tile, lapse)
+        if bits_of(POLYNOMIAL_LIMIT) < tile.highest_rate <= bits_of(LIMIT_BY_QUARTERS):
+            for path in range(tile.width):
+                let_leave(tile, now, path, lapsing_by_quarters(tile.lapse_rate[path]))
+            return True
 
-    # The first two loops vectorise, and the first is the quicker.
     if tile.highest_rate <= bits_of(POLYNOMIAL_LIMIT):
         for path in range(tile.width):
             let_leave(tile, now, path, lapsing_by_polynomial(tile.lapse_rate[path]))
-    elif tile.highest_rate <= bits_of(LIMIT_BY_QUARTERS):
-        for path in range(tile.width):
-            let_leave(tile, now, path, lapsing_by_quarters(tile.lapse_rate[path]))
-    else:
-        for path in range(tile.width):
-            rate = tile.lapse_rate[path]
-            if not 0 <= rate < math.inf:
-                return False
-            let_leave(tile, now, path, lapsing_by_quarters(rate) if rate <= LIMIT_BY_QUARTERS else lapsing(rate))
+        return True
+
+    # This loop does not vectorise.
+    for path in range(tile.width):
+        rate = tile.lapse_rate[path]
+        if not 0 <= rate < math.inf:
+            return False
+        if rate <= POLYNOMIAL_LIMIT:
+            share = lapsing_by_polynomial(rate)
+        elif rate == lapse.rate and lapse.multiplier == 1:
+            share = lapse.level_lapsing
+        else:
+            share = lapsing(rate)
+        let_leave(tile, now, path, share)
     return True
 
 
@@ -470,7 +480,8 @@ def begin_row(begin: Position, row: int, policy: Policy, tile: Tile) -> bool:
         on_all_paths = begin.state[field, row] if len(begin.state) else tile.state[field, :1]
         copy_to(tile.state[field], tile, on_all_paths)
     copy_to(tile.lives[:], tile, begin.lives[row])
-    copy_to(tile.walk[:], tile, begin.walk[row])
+    if RANDOM_MORTALITY:
+        copy_to(tile.walk[:], tile, begin.walk[row])
     tile.level_lives = tile.lives[0]
     return len(begin.state) > 0 or not has_nan(state)
 

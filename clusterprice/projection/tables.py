@@ -5,6 +5,7 @@ import numpy as np
 from clusterprice.arrays import FloatArray
 from clusterprice.books.book import Book, to_policy_years
 from clusterprice.lives.annuities import payment_chances
+from clusterprice.lives.lapses import NO_STRESS
 from clusterprice.lives.mortality.base import MortalityModel
 from clusterprice.projection.arguments import NOTHING, Mortality, Points
 from clusterprice.projection.assumptions import Assumptions
@@ -12,7 +13,8 @@ from clusterprice.projection.assumptions import Assumptions
 
 def points_of(book: Book, assumptions: Assumptions) -> Points:
     expenses = assumptions.expenses
-    lapses_by_group = [np.array(lapse.by_policy_year(assumptions.lapse_stress)) for lapse in assumptions.lapses]
+    stress = assumptions.lapse_stress or NO_STRESS
+    lapses_by_group = [np.array(lapse.by_policy_year(stress)) for lapse in assumptions.lapses]
     years = max([*map(len, lapses_by_group), *(values.shape[1] for values in book.terms_by_policy_year.values())])
     return Points(
         terms=_terms(book, years),

@@ -3,22 +3,36 @@
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from clusterprice import cache
 from clusterprice.arrays import FloatArray
-from clusterprice.jit import kernel
+from clusterprice.jit import cache_entry, kernel
 
 BITS = 32
+_MOST_BYTES_KEPT = 2**20
 
 
 @lru_cache(maxsize=4)
 def sobol_points(dimensions: int, doublings: int) -> NDArray[np.uint32]:
-    """The first 2 ** doublings points, by dimension and point, as whole numbers of 32 bits."""
+    """The first 2 ** doublings points, by dimension and point, as whole numbers of 32 bits.
+
+    Importing SciPy's statistics takes a second, so the machine's cache keeps a small set of points for later runs.
+    """
+    entry = cache_entry(scrambled_normals, f"sobol points {scipy.__version__} {dimensions} {doublings}")
+    kept = cache.read(entry)
+    if kept:
+        return np.frombuffer(kept, np.uint32).reshape(dimensions, -1).copy()
+
     from scipy.stats import qmc
 
-    points = qmc.Sobol(dimensions, scramble=False, bits=BITS).random_base2(doublings)
-    return np.ascontiguousarray((points * 2.0**BITS).T, dtype=np.uint32)
+    fractions = qmc.Sobol(dimensions, scramble=False, bits=BITS).random_base2(doublings)
+    points = np.ascontiguousarray((fractions * 2.0**BITS).T, dtype=np.uint32)
+    if points.nbytes <= _MOST_BYTES_KEPT:
+        cache.write(entry, points.tobytes())
+    return points
 
 
 def scrambled_normals(generator: np.random.Generator, dimensions: int, points: int, wanted: slice) -> FloatArray:

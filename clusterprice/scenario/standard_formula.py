@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
@@ -14,11 +15,13 @@ from pydantic import (
 )
 
 from clusterprice.errors import InputError
+from clusterprice.lives.lapses import NO_STRESS
 from clusterprice.markets.equity.merton import Merton
 from clusterprice.markets.equity.variance_gamma import VarianceGamma
 from clusterprice.markets.funds import BondIndex
 from clusterprice.markets.rates import MATURITY_ROUNDING, Curve
 from clusterprice.parameters import Parameters
+from clusterprice.projection.assumptions import Assumptions
 from clusterprice.readers.inputs import Data, load
 from clusterprice.regulation.curves import Move
 from clusterprice.regulation.rules import Rules, shipped_rules
@@ -94,6 +97,10 @@ class StandardFormulaCell(BookCell):
     study: Literal["standard-formula"]
     standard_formula: StandardFormula = Field(default_factory=lambda: StandardFormula.model_validate({}))
     solvency: OneYearLoss | None = Field(None, description="With it, the one-year loss is simulated too")
+
+    @property
+    def assumptions(self) -> Assumptions:
+        return replace(super().assumptions, lapse_stress=NO_STRESS)
 
     @property
     def last_year(self) -> int:

@@ -77,7 +77,8 @@ class BookModel:
         return Policies.today(some, self.assumptions, self.needs)
 
     def policies_on(self, assumptions: Assumptions, points: Points) -> Policies:
-        """Under other assumptions, which must ask no more of the kernel than the cell's own."""
+        """Under other assumptions, which need the same kernel as the cell's own."""
+        assert assumptions.needs_of(self.book) == self.needs
         return Policies.today(self.book[points], assumptions, self.needs)
 
     def cohorts(self, points: range | None = None) -> Iterator[Cohort]:
