@@ -1,17 +1,17 @@
 """The standard formula, beside one valuation of the same book without Greeks or cash flows."""
 
 import tempfile
+import time
 import tracemalloc
 from pathlib import Path
 
 from benchmarks.contestant import keep_to_one_core
-from benchmarks.measure import VALUES_ALONE, changed, publish, study
+from benchmarks.measure import VALUES_ALONE, changed, computed, publish, study
 from benchmarks.nested_book import book_in, whole_command
 from clusterprice.stages.base import MemoryWorkspace
 
 POLICIES = 10_000
 PATHS = 1000
-ROUNDS = 2
 
 
 def megabytes_of_a_part(document, shocks):
@@ -26,6 +26,13 @@ def megabytes_of_a_part(document, shocks):
     return peak / 1e6
 
 
+def seconds_of(document):
+    """Those of the work alone, without starting up or storing."""
+    start = time.process_time()
+    computed(document)
+    return time.process_time() - start
+
+
 def main():
     keep_to_one_core()
     with tempfile.TemporaryDirectory() as name:
@@ -33,18 +40,20 @@ def main():
         book = changed(book_in(folder, POLICIES)[0], paths=PATHS, indices__emerging__equity_type=2)
         valuation = book | {"study": "fair-value", "valuation": VALUES_ALONE}
         formula = book | {"study": "standard-formula"}
-        # A small run first, which compiles the kernel.
-        whole_command(folder, valuation | {"paths": 20})
-        runs = [(whole_command(folder, valuation), whole_command(folder, formula)) for _ in range(ROUNDS)]
+        # Small runs first, which compile the kernels.
+        computed(valuation | {"paths": 20})
+        computed(formula | {"paths": 20})
+        valuing, _, _ = whole_command(folder, valuation)
+        shocking, _, _ = whole_command(folder, formula)
+        of_the_work = seconds_of(formula) / seconds_of(valuation)
         shocks = len(study(formula).values.shocks)
         megabytes_of_a_part(formula, 1)
         with_one, with_all = (megabytes_of_a_part(formula, count) for count in (1, shocks))
-    valuing = sum(seconds for (seconds, _, _), _ in runs) / ROUNDS
-    shocking = sum(seconds for _, (seconds, _, _) in runs) / ROUNDS
     publish(
         "standard-formula",
         f"For {POLICIES:,} policies on {PATHS:,} paths, the standard formula takes {shocking:.0f} processor seconds "
-        f"and a valuation {valuing:.1f}, so it costs **{shocking / valuing:.1f} valuations**. The aim is at most 12. "
+        f"and a valuation {valuing:.1f}, so it costs **{shocking / valuing:.1f} valuations**. Without the time to "
+        f"start and to store, which a larger book makes small, it costs **{of_the_work:.1f}**. The aim is at most 12. "
         f"One part of its work holds {with_one:.0f} MB with one shock, and {with_all:.0f} MB with all {shocks} that "
         "need a projection.",
     )
