@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from clusterprice.arrays import FloatArray, IntArray, keep_freed_memory
+from clusterprice.arrays import FloatArray, IntArray
 from clusterprice.lives.mortality.base import MortalityModel, longevity_normals
 from clusterprice.markets.market import Market
 from clusterprice.markets.paths import TODAY, MarketPaths, MarketState
@@ -34,7 +34,6 @@ class World:
         kind: str = "path",
     ) -> "World":
         """One block of paths. The streams' last place is the block's number."""
-        keep_freed_memory()
         numbers = BLOCK * streams.place[-1] + np.arange(paths)
         longevity = longevity_normals(mortality, streams, math.ceil(months / 12), paths)
         return cls(market.simulate(streams, months, paths, start), longevity, numbers, kind)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from clusterprice.arrays import keep_freed_memory
 from clusterprice.cells.cell import Cell
 from clusterprice.cells.solve import SolvableCell
 from clusterprice.products.profit_sharing.tables import ProfitSharingCell
@@ -39,6 +40,7 @@ _STUDIES: dict[type[Cell], Callable[[Any], Study]] = {
 
 
 def study_of(cell: Cell) -> Study:
+    keep_freed_memory()
     if isinstance(cell, SolvableCell) and cell.solve:
         return FairTermsStudy(cell, study_of)
     (make,) = [study for kind, study in _STUDIES.items() if isinstance(cell, kind)]
