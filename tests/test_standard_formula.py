@@ -13,9 +13,12 @@ from clusterprice.regulation.modules import OF_LOSING_POINTS, SHOCKS
 from clusterprice.risk.estimate import Estimate, Sections
 from clusterprice.risk.losers import total_of_the_losers
 from clusterprice.tasks import plan
-from tests.helpers import assert_honest_errors, assert_near, assert_same_bits, changed, compute, run
+from tests.helpers import assert_honest_errors, assert_near, assert_same_bits, changed, compute, run, study
 from tests.in_force import DYNAMIC, GROUPS, HULL_WHITE, put, whole_book
 from tests.test_products import with_everything
+
+# One worker then compiles the kernel that these tests share.
+pytestmark = pytest.mark.xdist_group("standard formula")
 
 # Each life is of a whole age that no other reaches, so a table can give it a catastrophe of its own.
 BOOK = """\
@@ -107,7 +110,7 @@ def test_a_shock_is_the_same_change_made_by_hand(shock, shocked):
     assert of(found, "shocked_liability", shock).value == pytest.approx(base["liability"].value + by_point.sum())
 
     of_a_group = {"saver": by_point[[0, 2]].sum(), "drawer": by_point[1], "pension": by_point[3]}
-    labels = run(book_with(folder, paths=2))["group"].values
+    labels = study(book_with(folder)).coordinates()["group"]
     parts = [of_a_group[label] if by_point.sum() > 0 else 0 for label in labels]
     np.testing.assert_allclose(of(found, "shock_loss_by_group", shock).value, parts, rtol=1e-7, atol=1e-9)
     if shock not in OF_LOSING_POINTS and loss.value > 0:
