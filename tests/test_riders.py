@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import clusterprice
 from clusterprice import InputError, Scenario
+from clusterprice.projection.arguments import Values
 from clusterprice.randomness.streams import Streams
 from tests import plain_policy
 from tests.helpers import changed, compute, run, study
@@ -70,7 +71,7 @@ def assert_as_plain(document, paths, with_annuity):
         np.testing.assert_allclose(flows.in_force[..., path], table[::12, 6:], **close)
         totals = discounted.sum(axis=0)
         by_part = [totals[:3].sum(), *totals[3:]]
-        np.testing.assert_allclose(flows.values[:, 0, path], by_part, **close)
+        np.testing.assert_allclose(np.array(Values.of(flows.values))[:, 0, path], by_part, **close)
         np.testing.assert_allclose(np.array(model.policies(range(1)).project(world))[:, 0, path], by_part, **close)
 
 

@@ -46,6 +46,12 @@ class Values(NamedTuple):
     fees: FloatArray
     income: FloatArray
 
+    @classmethod
+    def of(cls, parts: FloatArray) -> "Values":
+        """From the `values` of `Flows`."""
+        nothing = np.broadcast_to(0.0, parts.shape[1:])
+        return cls(*parts, *[nothing] * (len(cls._fields) - len(parts)))
+
     @property
     def net_cost(self) -> FloatArray:
         cost = self.claims - self.fees
@@ -201,7 +207,7 @@ class Flows(NamedTuple):
     in_use: IntArray
     """The flows that can be other than zero."""
     values: FloatArray
-    """By field of `Values`, row and path."""
+    """By field of `Values`, row and path. It ends with the last field that can be other than zero."""
     discounted: FloatArray
     """By year, flow and path."""
     cash: FloatArray

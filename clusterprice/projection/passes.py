@@ -18,18 +18,18 @@ from clusterprice.projection.arguments import (
     NO_TABLES,
     NONE_DRAWN,
     NOTHING,
+    PART_OF_FLOW,
     Exits,
     Flows,
     Mortality,
     Points,
     Position,
     Rows,
-    Values,
 )
 from clusterprice.projection.assumptions import Needs
 from clusterprice.projection.compiling import kernel_of
 from clusterprice.projection.layout import paths_of, shared_by
-from clusterprice.projection.turns import ROWS_IN_A_BUNCH, turns_of
+from clusterprice.projection.turns import ROWS_IN_A_BUNCH, ROWS_IN_A_SMALL_BUNCH, turns_of
 from clusterprice.projection.world import World
 
 _PATHS_THAT_FIT_THE_CACHE = 32
@@ -105,10 +105,12 @@ class Pass:
 
     def _rows_in_a_bunch(self, projected: Projected) -> int:
         """Uncompiled, one life goes through all its months before the next, so that what it prints can be followed."""
-        has_much_data = projected.needs.several_funds or projected.needs.random_rates or self.keeps_cash
-        if has_much_data and projected.product.is_compiled and self.world.count > _PATHS_THAT_FIT_THE_CACHE:
-            return min(ROWS_IN_A_BUNCH, len(projected.rows.point))
-        return 1
+        if not projected.product.is_compiled or self.world.count <= _PATHS_THAT_FIT_THE_CACHE:
+            return 1
+        rows = len(projected.rows.point)
+        if projected.needs.several_funds or projected.needs.random_rates:
+            return min(ROWS_IN_A_BUNCH, rows)
+        return min(ROWS_IN_A_SMALL_BUNCH, rows) if self.keeps_cash else 1
 
     def _assert_that_it_fits(self, projected: Projected) -> None:
         """The kernel does not check its indices."""
@@ -143,10 +145,11 @@ class Pass:
         in_use = {flow for keyword, flow in FLOW_OF_KEYWORD.items() if keyword in keywords}
         if projected.needs.per_policy_expenses:
             in_use.add(EXPENSES)
+        parts = 1 + max((PART_OF_FLOW[flow] for flow in in_use), default=0)
         shape_of_moments = (len(projected.rows.point), years if self.is_by_year else 1, MOMENTS, paths)
         return Flows(
             in_use=np.array(sorted(in_use), np.int64),
-            values=aligned_zeros((len(Values._fields), len(projected.rows.point), paths)),
+            values=aligned_zeros((parts, len(projected.rows.point), paths)),
             discounted=aligned_zeros((years, len(FLOWS), paths)) if self.is_by_year else NO_TABLES,
             cash=aligned_zeros((years, len(FLOWS), paths)) if self.keeps_cash else NO_TABLES,
             in_force=aligned_zeros((years, 2, paths)) if self.keeps_cash else NO_TABLES,

@@ -70,10 +70,10 @@ class Policies(Projected):
 
     def project(self, world: World, exits: Exits = NONE_DRAWN) -> Values:
         """To the end of the paths."""
-        return Values(*self.project_parts(world, exits))
+        return Values.of(self.project_parts(world, exits))
 
     def project_parts(self, world: World, exits: Exits = NONE_DRAWN) -> FloatArray:
-        """The same as one array, by field of `Values`, row and path."""
+        """The same as one array, as `Flows` has it."""
         flows, _ = self._run(Pass(world, min(world.last_month, self.last_month), exits))
         return flows.values
 
@@ -84,7 +84,7 @@ class Policies(Projected):
     def advance(self, world: World, until: int, exits: Exits = NONE_DRAWN) -> tuple[Values, "Policies"]:
         """What the months up to `until` bring, and the policies as they then stand on each path."""
         flows, position = self._run(Pass(world, until, exits, keeps_position=True))
-        return Values(*flows.values), replace(self, position=position)
+        return Values.of(flows.values), replace(self, position=position)
 
     def claims_by_year(self, world: World, exits: Exits) -> FloatArray:
         """Those of all the rows, by year and path."""

@@ -11,6 +11,8 @@ from clusterprice.arrays import IntArray
 from clusterprice.projection.arguments import Points, Rows, Turns
 
 ROWS_IN_A_BUNCH = 32
+ROWS_IN_A_SMALL_BUNCH = 8
+"""For a year with little data, where the rows' own tiles would otherwise be most of what the cache holds."""
 
 
 def turns_of(rows: Rows, points: Points, begin: int, until: int, rows_in_a_bunch: int) -> Turns:

@@ -9,7 +9,7 @@ import numpy as np
 
 from clusterprice.arrays import FloatArray, IntArray, Record
 from clusterprice.books.samples import Sampler, amounts_of_a_life
-from clusterprice.projection.arguments import FLOWS, FUNDS, LIVES
+from clusterprice.projection.arguments import FLOWS, FUNDS, LIVES, Values
 from clusterprice.projection.draws import PATHS_TO_A_SAMPLE, Block
 from clusterprice.projection.policies import Policies
 from clusterprice.projection.world import World
@@ -208,7 +208,7 @@ class MarketValue:
     def _summarise(self, parcel: int, totals: dict[str, FloatArray]) -> Record:
         """Each point's values with their errors alone, and the parcel's with their deviations."""
         means = {name: self.paths.sections.mean(total) for name, total in totals.items()}
-        for name, packed in zip(PARTS, means.pop("parts").packed, strict=True):
+        for name, packed in zip(PARTS, Values.of(means.pop("parts").packed), strict=True):
             means[name] = Estimate(packed)
         means["liability"] = _liability(means)
         for name in (*PARTS, "liability"):

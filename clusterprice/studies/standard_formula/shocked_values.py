@@ -81,7 +81,7 @@ class ShockedValues:
         """One shock is projected at a time, and its figures are added up before the next."""
         points = self._parcels[parcel].points
         flows = policies.project_with_cash_flows(world)
-        liability = Values(*flows.values).net_cost
+        liability = Values.of(flows.values).net_cost
         yield "liability", liability
         yield "lives_in_force", flows.in_force[:, LIVES]
         for shock in self.shocks:
