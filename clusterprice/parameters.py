@@ -34,6 +34,11 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _as_text(value: Any) -> Any:
+    """A name that is a whole number may come without its quotes, which a shell strips."""
+    return str(value) if type(value) is int else value
+
+
 def _distinct(values: list[Any]) -> list[Any]:
     if len(set(values)) < len(values):
         raise ValueError("has a value more than once; each must be distinct")
@@ -41,6 +46,7 @@ def _distinct(values: list[Any]) -> list[Any]:
 
 
 Whole = BeforeValidator(_whole)
+AsText = BeforeValidator(_as_text)
 Distinct = AfterValidator(_distinct)
 
 # The bounds are far outside real use. They catch percentages, and keep exponentials finite.

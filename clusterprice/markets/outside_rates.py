@@ -34,8 +34,7 @@ class OutsideRates(OutsideSeries, RateModel):
 
     def doubts_as_a_cash_account(self) -> list[str]:
         """A study of the real world must discount by interest alone, which moves far less than a market's deflator."""
-        monthly_changes = np.diff(np.log(self._data.block(0)["series"]), axis=0)
-        volatility = float(np.sqrt(12) * monthly_changes.std())
+        volatility = self.yearly_volatility
         if volatility <= _LARGEST_VOLATILITY_OF_CASH:
             return []
         return [

@@ -62,6 +62,12 @@ class OutsideSeries(Parameters):
         """The mean over all the file's paths, after 0, 1, ... months."""
         return self._data.arrays["mean"]
 
+    @property
+    def yearly_volatility(self) -> float:
+        """That of its log, measured on the first block of paths."""
+        log_changes = np.diff(np.log(self._data.block(0)["series"]), axis=0)
+        return float(np.sqrt(12) * log_changes.std())
+
     def block(self, streams: Streams, months: int, paths: int) -> FloatArray:
         """By month and path. The streams' last place is the block's number."""
         return self._data.block(streams.place[-1])["series"][: months + 1, :paths].copy()

@@ -48,9 +48,11 @@ class Values(NamedTuple):
 
     @classmethod
     def of(cls, parts: FloatArray) -> "Values":
-        """From the `values` of `Flows`."""
-        nothing = np.broadcast_to(0.0, parts.shape[1:])
-        return cls(*parts, *[nothing] * (len(cls._fields) - len(parts)))
+        """From the `values` of `Flows`. The fields that those leave out are zero."""
+        fields = list(parts)
+        while len(fields) < len(cls._fields):
+            fields.append(np.broadcast_to(0.0, parts.shape[1:]))
+        return cls(*fields)
 
     @property
     def net_cost(self) -> FloatArray:

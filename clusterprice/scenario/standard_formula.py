@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
-    BeforeValidator,
     Field,
     PrivateAttr,
     ValidationInfo,
@@ -20,7 +19,7 @@ from clusterprice.markets.equity.merton import Merton
 from clusterprice.markets.equity.variance_gamma import VarianceGamma
 from clusterprice.markets.funds import BondIndex
 from clusterprice.markets.rates import MATURITY_ROUNDING, Curve
-from clusterprice.parameters import Parameters
+from clusterprice.parameters import AsText, Parameters
 from clusterprice.projection.assumptions import Assumptions
 from clusterprice.readers.inputs import Data, load
 from clusterprice.regulation.curves import Move
@@ -34,15 +33,10 @@ from clusterprice.scenario.shocked_curves import CurveAfterTheFall, CurveAfterTh
 from clusterprice.scenario.solvency import OneYearLoss, SolvencyCell
 
 
-def _year_as_text(rules: Any) -> Any:
-    """A shell strips the quotes from --set standard_formula.rules="2027"."""
-    return str(rules) if type(rules) is int else rules
-
-
 class StandardFormula(Parameters):
     """The rules of Solvency II's standard formula."""
 
-    rules: Annotated[Literal["2016", "2027"], BeforeValidator(_year_as_text)] = Field(
+    rules: Annotated[Literal["2016", "2027"], AsText] = Field(
         "2016", description="Those that have applied since 2016, or those that apply from 30 January 2027"
     )
     file: str | None = Field(None, description="Your own file of rules, in their place")

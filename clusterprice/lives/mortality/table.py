@@ -1,10 +1,10 @@
 """A table of yearly death probabilities."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
 
 from clusterprice.arrays import FloatArray, IntArray
 from clusterprice.errors import InputError
@@ -19,7 +19,7 @@ from clusterprice.lives.mortality.base import (
     age_gaps,
     other_sex_warnings,
 )
-from clusterprice.parameters import ADDED_LATER
+from clusterprice.parameters import ADDED_LATER, AsText
 from clusterprice.readers.inputs import Data, load
 from clusterprice.readers.mortality import read_mortality_table
 from clusterprice.readers.mortality.basis import OLDEST
@@ -33,17 +33,12 @@ Values = Literal[
 RateUnit = Literal["decimal", "percent", "per-thousand", "per-10000", "per-100000", "per-million"]
 
 
-def _as_text(column: Any) -> Any:
-    """The column's name as text, since a table's number may be written without quotes."""
-    return str(column) if type(column) is int else column
-
-
 class LifeTable(MortalityModel):
     """Yearly probabilities of death, by whole age."""
 
     model: Literal["table"]
     file: str = Field(description="Ages and rates, or the Society of Actuaries' CSV or XTbML")
-    column: Annotated[str | None, BeforeValidator(_as_text)] = Field(
+    column: Annotated[str | None, AsText] = Field(
         None,
         description="A plain table's column, or one of the Society's tables by its number or a part of its "
         "description; by default the one rate, or the male and the female",

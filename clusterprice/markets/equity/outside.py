@@ -2,7 +2,6 @@
 
 from typing import Literal, Self
 
-import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
 from clusterprice.arrays import FloatArray
@@ -36,11 +35,6 @@ class OutsidePaths(OutsideSeries, EquityModel):
     @property
     def has_formulas(self) -> bool:
         return False
-
-    @property
-    def yearly_volatility(self) -> float:
-        log_returns = np.diff(np.log(self._data.block(0)["series"]), axis=0)
-        return float(np.sqrt(12) * log_returns.std())
 
     def risk_neutral(self, rate: float) -> Self:
         return self
